@@ -1,0 +1,38 @@
+cmake_minimum_required(VERSION 3.24)
+
+file(STRINGS Cargo.toml version_line REGEX "^version = " LIMIT_COUNT 1)
+string(REGEX MATCH "[0-9.]+" cargo_version "${version_line}")
+project(penstock VERSION ${cargo_version} LANGUAGES C)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "" FORCE)
+endif()
+option(PENSTOCK_BUILD_TESTS "Build the tests and examples; needs libmariadbd-dev" OFF)
+option(PENSTOCK_BUILD_BENCHMARKS "Build the benchmarks; needs their peers" OFF)
+
+include(GNUInstallDirs)
+find_package(Threads REQUIRED)
+add_compile_options(-Wall -Wextra -Werror)
+include(cmake/library.cmake)
+
+# Adds every folder under `parent` that has a CMakeLists.txt.
+function(penstock_add_folders parent)
+  file(GLOB lists CONFIGURE_DEPENDS ${parent}/*/CMakeLists.txt)
+  foreach(list IN LISTS lists)
+    get_filename_component(folder ${list} DIRECTORY)
+    add_subdirectory(${folder})
+  endforeach()
+endfunction()
+
+if(PENSTOCK_BUILD_TESTS OR PENSTOCK_BUILD_BENCHMARKS)
+  enable_language(CXX)
+  include(cmake/testing.cmake)
+endif()
+if(PENSTOCK_BUILD_TESTS)
+  enable_testing()
+  penstock_add_folders(c_tests)
+  penstock_add_folders(examples)
+endif()
+if(PENSTOCK_BUILD_BENCHMARKS)
+  penstock_add_folders(benches)
+endif()

@@ -1,0 +1,73 @@
+//! The table of host services as C sees it.
+
+use std::ffi::{c_char, c_int, c_uint, c_void};
+
+use libc::pthread_t;
+
+use crate::ffi::boundary::or_errno;
+
+/// The services that Penstock asks of its host. Zero the struct, set
+/// `struct_size` and fill in what you want to replace: a null member keeps
+/// the POSIX default.
+///
+/// Any thread may call any member, Penstock's own threads included, and no
+/// member may call back into the cache that called it. Unless its comment says
+/// otherwise a member fails by returning -1 with `errno` set. Transfers may be
+/// short or fail with EINTR; Penstock continues them.
+#[repr(C)]
+#[derive(Clone, Copy, Default)]
+pub struct penstock_host {
+    /// `sizeof(penstock_host)`, so that later versions can add members.
+    pub struct_size: usize,
+    /// Like pread(2).
+    pub pread: Option<
+        unsafe extern "C" fn(fd: c_int, buffer: *mut c_void, length: usize, offset: u64) -> isize,
+    >,
+    /// Like pwrite(2).
+    pub pwrite: Option<
+        unsafe extern "C" fn(fd: c_int, buffer: *const c_void, length: usize, offset: u64) -> isize,
+    >,
+    /// Like fdatasync(2).
+    pub sync: Option<unsafe extern "C" fn(fd: c_int) -> c_int>,
+    /// Returns 0 if `fd` is open. Replace it if your descriptors are not the
+    /// kernel's.
+    pub check_descriptor: Option<unsafe extern "C" fn(fd: c_int) -> c_int>,
+    /// Called when a key cache write or flush finds the disk full, on the
+    /// caller's thread and with no lock held. `attempt` counts from 0. Wait,
+    /// then return nonzero to try again or 0 to fail. The default fails at once.
+    pub wait_for_space: Option<unsafe extern "C" fn(fd: c_int, attempt: c_uint) -> c_int>,
+    /// Returns at least `*size` bytes for a key cache, or null. May raise
+    /// `*size`. Set together with `free_large`.
+    pub allocate_large: Option<unsafe extern "C" fn(size: *mut usize) -> *mut c_void>,
+    /// Frees a result of `allocate_large`, given the size that it left.
+    pub free_large: Option<unsafe extern "C" fn(memory: *mut c_void, size: usize)>,
+    /// Like pthread_create(3) with default attributes, result included.
+    pub create_thread: Option<
+        unsafe extern "C" fn(
+            thread: *mut pthread_t,
+            start: extern "C" fn(argument: *mut c_void) -> *mut c_void,
+            argument: *mut c_void,
+        ) -> c_int,
+    >,
+    /// Receives the error number of each failed call, on the calling thread.
+    /// MariaDB's `my_errno` is set here. `errno` is set in any case.
+    pub set_error: Option<unsafe extern "C" fn(error: c_int)>,
+    /// Told when a key cache of `size` bytes could not be allocated.
+    pub report_out_of_memory: Option<unsafe extern "C" fn(size: usize)>,
+    /// A flag that turns FLUSH_KEEP into a no-op while it is nonzero.
+    pub disable_flush_keep: *const c_char,
+}
+
+/// Replaces the process-wide host services with a copy of `*host`; null
+/// restores the defaults.
+///
+/// Call it while no cache is open: memory must return to the allocator that it
+/// came from.
+///
+/// @return 0, or -1 with `errno` EINVAL if `struct_size` is not that of a
+///         known version or an allocator lacks its free function.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn penstock_set_host(host: *const penstock_host) -> c_int {
+    // SAFETY: the caller passes null or a table whose members keep their contracts.
+    or_errno(-1, || unsafe { super::install(host) }.map(|()| 0))
+}

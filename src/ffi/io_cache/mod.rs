@@ -1,0 +1,1 @@
+//! Entry points of `IO_CACHE` and its ring.

@@ -1,0 +1,94 @@
+//! All that the library asks of the world: file I/O, memory and threads.
+//!
+//! Caches call a [`Host`]. [`Posix`] is the default; a server, or a test that
+//! injects faults, overrides the methods it cares about.
+
+mod errno;
+mod out;
+mod posix;
+mod region;
+mod thread;
+mod transfer;
+
+use std::ptr::NonNull;
+
+pub use errno::{Errno, Result};
+pub use out::Out;
+pub(crate) use region::Region;
+pub use thread::Thread;
+pub(crate) use thread::{ThreadMain, start_pthread};
+pub(crate) use transfer::{Partial, pread_full, pwrite_all, sync_retrying};
+
+/// A file descriptor, as the host understands it.
+pub type Fd = i32;
+
+/// The services behind every cache. Each method defaults to plain POSIX.
+///
+/// Any thread may call any method, the library's own threads included.
+/// Transfers may be short or fail with `EINTR`: the library continues them.
+///
+/// # Safety
+///
+/// The library trusts two answers: a read has initialised as many bytes as it
+/// reports, and an allocation is valid and unshared until it is freed.
+pub unsafe trait Host: Send + Sync {
+    /// Reads at `offset`; 0 means end of file.
+    fn pread(&self, fd: Fd, out: Out<'_>, offset: u64) -> Result<usize> {
+        posix::pread(fd, out, offset)
+    }
+
+    /// Writes at `offset`, leaving the descriptor's own offset alone.
+    fn pwrite(&self, fd: Fd, bytes: &[u8], offset: u64) -> Result<usize> {
+        posix::pwrite(fd, bytes, offset)
+    }
+
+    /// Makes the file's data durable.
+    fn sync(&self, fd: Fd) -> Result<()> {
+        posix::sync(fd)
+    }
+
+    /// Fails unless `fd` is open. Asked before bytes are accepted for a file
+    /// without touching it.
+    fn check_descriptor(&self, fd: Fd) -> Result<()> {
+        posix::check_descriptor(fd)
+    }
+
+    /// Whether a full disk is a reason to wait rather than a failure.
+    fn waits_for_space(&self) -> bool {
+        false
+    }
+
+    /// Waits after the `attempt`th write to find the disk full, counting from
+    /// 0, and says whether to try again. Called on the caller's own thread,
+    /// with no lock held.
+    fn wait_for_space(&self, _fd: Fd, _attempt: u32) -> bool {
+        false
+    }
+
+    /// Allocates at least `size` bytes for cache blocks, with any contents.
+    fn allocate_large(&self, size: usize) -> Result<NonNull<[u8]>> {
+        posix::map(size)
+    }
+
+    /// Frees a result of [`Host::allocate_large`].
+    ///
+    /// # Safety
+    ///
+    /// `memory` came from this host and is never used again.
+    unsafe fn free_large(&self, memory: NonNull<[u8]>) {
+        // SAFETY: the caller's promise, and the default allocation is a mapping.
+        unsafe { posix::unmap(memory) }
+    }
+
+    /// Runs `body` on a new thread that takes no signals.
+    fn spawn(&self, body: Box<dyn FnOnce() + Send>) -> Result<Thread> {
+        posix::spawn(body)
+    }
+}
+
+/// The host that uses the operating system directly.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Posix;
+
+// SAFETY: the defaults report what the kernel did.
+unsafe impl Host for Posix {}

@@ -1,0 +1,1 @@
+//! The sequential modes of `IO_CACHE`.

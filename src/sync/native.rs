@@ -1,0 +1,15 @@
+//! The shipping side of [`crate::sync`].
+#![allow(unused_imports, dead_code)]
+
+pub(crate) use parking_lot::{Condvar, Mutex, MutexGuard};
+pub(crate) use std::hint::spin_loop;
+pub(crate) use std::sync::atomic;
+pub(crate) use std::thread::{sleep, yield_now};
+pub(crate) use std::thread_local;
+
+/// Marks a step that a model removes to prove that it can fail without it.
+/// Always false outside the models, so the branch is compiled away.
+#[inline(always)]
+pub(crate) const fn weakened(_step: &'static str) -> bool {
+    false
+}

@@ -1,0 +1,1 @@
+//! Concurrently readable structures.
