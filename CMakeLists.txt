@@ -2,18 +2,28 @@ cmake_minimum_required(VERSION 3.24)
 
 file(STRINGS Cargo.toml version_line REGEX "^version = " LIMIT_COUNT 1)
 string(REGEX MATCH "[0-9.]+" cargo_version "${version_line}")
-project(penstock VERSION ${cargo_version} LANGUAGES C)
+project(penstock VERSION ${cargo_version} LANGUAGES C
+  DESCRIPTION "Concurrent replacements for MariaDB's IO_CACHE and MyISAM key cache")
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "" FORCE)
 endif()
 option(PENSTOCK_BUILD_TESTS "Build the tests and examples; needs libmariadbd-dev" OFF)
 option(PENSTOCK_BUILD_BENCHMARKS "Build the benchmarks; needs their peers" OFF)
+option(PENSTOCK_INSTALL "Generate the install rules" ${PROJECT_IS_TOP_LEVEL})
 
 include(GNUInstallDirs)
 find_package(Threads REQUIRED)
-add_compile_options(-Wall -Wextra -Werror)
+add_compile_options(-Wall -Wextra)
+# A newer compiler's warnings should stop a contributor, not a user.
+if(PENSTOCK_BUILD_TESTS OR PENSTOCK_BUILD_BENCHMARKS)
+  add_compile_options(-Werror)
+endif()
 include(cmake/library.cmake)
+add_subdirectory(mariadb)
+if(PENSTOCK_INSTALL)
+  include(cmake/install.cmake)
+endif()
 
 # Adds every folder under `parent` that has a CMakeLists.txt.
 function(penstock_add_folders parent)

@@ -1,0 +1,36 @@
+# Installation, for find_package and pkg-config, and the packages that CPack builds.
+
+include(CMakePackageConfigHelpers)
+set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/penstock)
+
+install(TARGETS penstock penstock_static penstock_mariadb penstock_preload EXPORT penstock
+  LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR})
+install(DIRECTORY include/penstock TYPE INCLUDE)
+install(EXPORT penstock NAMESPACE penstock:: FILE penstock-targets.cmake DESTINATION ${config_dir})
+write_basic_package_version_file(penstock-config-version.cmake COMPATIBILITY SameMinorVersion)
+install(FILES cmake/penstock-config.cmake ${PROJECT_BINARY_DIR}/penstock-config-version.cmake
+  DESTINATION ${config_dir})
+
+# The .pc file finds the headers from its own place, so the tree can be moved.
+file(RELATIVE_PATH pc_to_include ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig
+  ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+configure_file(cmake/penstock.pc.in penstock.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/penstock.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+
+install(FILES LICENSE TYPE DOC)
+install(FILES README.md TYPE DOC OPTIONAL)
+install(DIRECTORY docs examples TYPE DOC)
+
+if(PROJECT_IS_TOP_LEVEL)
+  set(CPACK_GENERATOR TGZ DEB)
+  set(CPACK_SOURCE_GENERATOR "")
+  set(CPACK_PACKAGE_CONTACT "The Penstock project")
+  set(CPACK_PACKAGE_VENDOR Penstock)
+  set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
+    "Shared and static libraries, headers, and a preload library for MariaDB 10.11.")
+  set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+  set(CPACK_DEBIAN_PACKAGE_SECTION libs)
+  set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+  set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
+  include(CPack)
+endif()

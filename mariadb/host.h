@@ -1,0 +1,17 @@
+/* The server's services that every family shares. */
+#ifndef PENSTOCK_MARIADB_HOST_H
+#define PENSTOCK_MARIADB_HOST_H
+
+#include "family.h"
+#include "server_facts.h"
+
+/* Null on a thread that never called my_thread_init(), such as Penstock's own. */
+SERVER_SYMBOL struct server_thread *_my_thread_var(void);
+
+/* The symbols that attach_host() relies on. Ends with NULL. */
+extern const char *const host_needs[];
+
+/* Installs the server as Penstock's host. Returns 0 or -1. */
+int attach_host(void);
+
+#endif
