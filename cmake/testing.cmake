@@ -33,3 +33,13 @@ function(penstock_benchmark name)
   set_target_properties(bench_${name} PROPERTIES
     OUTPUT_NAME ${name} RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/benches/bin)
 endfunction()
+
+# penstock_script_test(NAME SCRIPT [ARGUMENT...]) runs a script that sources support/script.sh.
+function(penstock_script_test name script)
+  add_test(NAME ${name} COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/${script} ${ARGN})
+  set(environment
+    PENSTOCK_BUILD=${PROJECT_BINARY_DIR} PENSTOCK_PRELOAD=$<TARGET_FILE:penstock_preload>
+    PENSTOCK_VERSION=${PROJECT_VERSION} MARIADB_INCLUDE=${MARIADB_SERVER_INCLUDE}
+    CC=${CMAKE_C_COMPILER} CXX=${CMAKE_CXX_COMPILER})
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${environment}" TIMEOUT 600)
+endfunction()

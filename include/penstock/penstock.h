@@ -1,0 +1,9 @@
+/* All of Penstock's C API. Each of these headers also works alone. */
+
+#ifndef PENSTOCK_PENSTOCK_H
+#define PENSTOCK_PENSTOCK_H
+
+#include "host.h"
+#include "version.h"
+
+#endif

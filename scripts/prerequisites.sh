@@ -1,0 +1,37 @@
+# shellcheck shell=bash
+# Installs what a fresh Debian 12 lacks, for scripts to source.
+
+# need_packages PACKAGE... installs those that are missing, through sudo unless run as root.
+need_packages() {
+  local name missing=() as_root=()
+  if ! command -v dpkg-query >/dev/null; then
+    echo "This is not Debian; assuming the equivalents of: $*" >&2
+    return
+  fi
+  for name; do
+    [[ $(dpkg-query -W -f '${Status}' "$name" 2>/dev/null) == *"ok installed"* ]] || missing+=("$name")
+  done
+  [ ${#missing[@]} != 0 ] || return 0
+  echo "Installing ${missing[*]} ..." >&2
+  [ "$(id -u)" = 0 ] || as_root=(sudo)
+  if ! { "${as_root[@]}" apt-get -qq update &&
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+      apt-get -qq install --no-install-recommends "${missing[@]}" >/dev/null; }; then
+    echo "Please install these packages, then try again: ${missing[*]}" >&2
+    return 1
+  fi
+}
+
+# What building the libraries takes. Debian 12's own Rust is too old to install.
+need_build_tools() {
+  local missing=()
+  command -v cc >/dev/null || missing+=(gcc libc6-dev)
+  command -v make >/dev/null || missing+=(make)
+  command -v cmake >/dev/null || missing+=(cmake)
+  [ ${#missing[@]} = 0 ] || need_packages "${missing[@]}" || return
+  command -v cargo >/dev/null || PATH=$PATH:$HOME/.cargo/bin
+  if ! command -v cargo >/dev/null; then
+    echo "Penstock needs the Rust named in Cargo.toml or later: see https://rustup.rs" >&2
+    return 1
+  fi
+}
