@@ -1,1 +1,5 @@
 //! Entry points of the key cache.
+
+mod extensions;
+mod handle;
+mod stock;

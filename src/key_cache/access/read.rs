@@ -1,0 +1,134 @@
+//! Reads that the lock-free hit could not serve, and inserts.
+
+use std::ops::Range;
+
+use super::{Access, Claim, Want};
+use crate::host::{Errno, Fd, Out, Result};
+use crate::key_cache::counters::Event;
+use crate::key_cache::geometry::{Key, SECTOR_BYTES};
+use crate::key_cache::policy::Reason;
+use crate::key_cache::table::Stripe;
+use crate::key_cache::table::frame::{CELL, FILLING, FrameId};
+
+fn reaches(end: usize, bytes: &Range<usize>) -> Result<()> {
+    if end >= bytes.end { Ok(()) } else { Err(Errno::FILE_TOO_SHORT) }
+}
+
+impl<'a> Access<'a> {
+    pub(crate) fn read(self, fd: Fd, offset: u64, mut out: Out<'_>) -> Result<()> {
+        for piece in self.table.geometry.pieces(fd, offset, out.len()) {
+            let mut out = out.part(piece.in_request);
+            let mut event = Event::Hits;
+            let mut result = Ok(());
+            if !self.table.try_hit(piece.key, &piece.in_block, out.reborrow()) {
+                result = self.read_block(piece.key, &piece.in_block, out, &mut event);
+            }
+            self.count(event, piece.key);
+            result?;
+        }
+        Ok(())
+    }
+
+    /// Sets `event` to `Misses` if it has to read the file.
+    fn read_block(
+        self,
+        key: Key,
+        bytes: &Range<usize>,
+        mut out: Out<'_>,
+        event: &mut Event,
+    ) -> Result<()> {
+        loop {
+            let (mut stripe, claim) = self.claim(key, Want::new(Reason::Read))?;
+            if let Claim::Found(id) = claim {
+                let frame = self.table.frame(id);
+                if frame.known().covers(bytes) {
+                    self.table.page(id).read(bytes.start, out);
+                    frame.frequency.touch();
+                    return Ok(());
+                }
+                if frame.has(FILLING) {
+                    stripe.wait();
+                    continue;
+                }
+            } else {
+                self.count(Event::Reads, key);
+            }
+            *event = Event::Misses;
+            match claim {
+                Claim::Found(id) => return self.read_topped_up(stripe, id, bytes, out),
+                Claim::Fresh(id) => {
+                    if let Some(result) = self.read_through_cell(stripe, id, bytes, out.reborrow())
+                    {
+                        return result;
+                    }
+                }
+                Claim::NoFrame => {
+                    return self.bypass(stripe, || {
+                        reaches(bytes.start + self.read_file(key, bytes.start, out)?, bytes)
+                    });
+                }
+            }
+        }
+    }
+
+    /// `None` if a write cancelled the fill.
+    fn read_through_cell(
+        self,
+        stripe: Stripe<'_>,
+        id: FrameId,
+        bytes: &Range<usize>,
+        out: Out<'_>,
+    ) -> Option<Result<()>> {
+        let (key, page) = (stripe.key(), self.table.page(id));
+        self.open_cell(stripe, id);
+        let span = self.fetch_span(key, bytes);
+        let end = page
+            .fill(span.clone(), |into| self.read_file(key, span.start, into))
+            .map(|count| span.start + count)
+            .and_then(|end| reaches(end, bytes).map(|()| end));
+        if end.is_ok() {
+            page.read(bytes.start, out);
+        }
+        self.close_cell(key, id, span.start..end.unwrap_or(span.start)).then_some(end.map(drop))
+    }
+
+    fn read_topped_up(
+        self,
+        stripe: Stripe<'a>,
+        id: FrameId,
+        bytes: &Range<usize>,
+        out: Out<'_>,
+    ) -> Result<()> {
+        let span = self.fetch_span(stripe.key(), bytes);
+        let (_stripe, file_end) = self.top_up(stripe, id, span);
+        // A gap between the end of the file and later unflushed bytes is zeros.
+        reaches(file_end?.max(self.table.frame(id).known().end()), bytes)?;
+        self.table.page(id).read(bytes.start, out);
+        Ok(())
+    }
+
+    /// Caches bytes that the caller has read, wherever nothing is known yet.
+    pub(crate) fn insert(self, fd: Fd, offset: u64, bytes: &[u8]) -> Result<()> {
+        for piece in self.table.geometry.pieces(fd, offset, bytes.len()) {
+            let (stripe, claim) = self.claim(piece.key, Want::without_reading(Reason::Wanted))?;
+            self.count(Event::Inserts, piece.key);
+            self.count(Event::Reads, piece.key);
+            if !matches!(claim, Claim::Found(_)) && piece.in_block.len() < self.block_size() {
+                // Stock fetches such a block at once; we do when the rest is read.
+                self.count(Event::Reads, piece.key);
+            }
+            let (Claim::Found(id) | Claim::Fresh(id)) = claim else { continue };
+            if self.table.frame(id).has(CELL) {
+                continue;
+            }
+            let start = piece.in_block.start.next_multiple_of(SECTOR_BYTES);
+            if let Some(aligned) = bytes[piece.in_request].get(start - piece.in_block.start..) {
+                self.merge(id, start, aligned, piece.in_block.end);
+            }
+            if matches!(claim, Claim::Fresh(_)) {
+                self.free_if_empty(&stripe, id);
+            }
+        }
+        Ok(())
+    }
+}

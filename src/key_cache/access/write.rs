@@ -1,0 +1,197 @@
+//! Writes into the cache, deferred or written through.
+
+use std::ops::Range;
+
+use super::write_back::Outcome;
+use super::{Access, Claim, Purpose, Want};
+use crate::host::{Fd, Result};
+use crate::key_cache::WriteMode;
+use crate::key_cache::counters::Event;
+use crate::key_cache::geometry::Key;
+use crate::key_cache::policy::Reason;
+use crate::key_cache::settings::Setting;
+use crate::key_cache::table::Stripe;
+use crate::key_cache::table::frame::{CELL, FILLING, FrameId, LISTED_DIRTY, WRITING};
+use crate::key_cache::table::sectors::{covered, sector_start, touched};
+use crate::sync::atomic::Ordering::Relaxed;
+use crate::sync::weakened;
+
+/// Runs of its own file that a writer over the dirty limit writes back. More
+/// than one, so that the dirty set shrinks.
+const THROTTLE_RUNS: usize = 4;
+
+/// The smallest range that holds both gaps, if either has any bytes.
+fn hull(gaps: [Range<usize>; 2]) -> Option<Range<usize>> {
+    gaps.into_iter()
+        .filter(|gap| !gap.is_empty())
+        .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))
+}
+
+impl<'a> Access<'a> {
+    pub(crate) fn write(self, fd: Fd, offset: u64, bytes: &[u8], mode: WriteMode) -> Result<()> {
+        for piece in self.table.geometry.pieces(fd, offset, bytes.len()) {
+            let result = self.write_block(
+                piece.key,
+                &piece.in_block,
+                &bytes[piece.in_request.clone()],
+                mode,
+            );
+            self.count(Event::WriteRequests, piece.key);
+            // Stock counts a write-through once per call, or per block if partitioned.
+            if mode == WriteMode::Through
+                && (piece.in_request.start == 0 || self.table.geometry.partitions() > 0)
+            {
+                self.count(Event::WriteRequests, piece.key);
+                self.count(Event::Writes, piece.key);
+            }
+            result?;
+        }
+        Ok(())
+    }
+
+    fn write_block(
+        self,
+        key: Key,
+        range: &Range<usize>,
+        bytes: &[u8],
+        mode: WriteMode,
+    ) -> Result<()> {
+        let (stripe, id) = self.claim_for_write(key, range, mode)?;
+        let Some(id) = id else {
+            if mode == WriteMode::Deferred {
+                self.count(Event::Writes, key);
+            }
+            return self.bypass(stripe, || Ok(self.write_file(key, range.start, bytes)?));
+        };
+        let frame = self.table.frame(id);
+        frame.change(|mut known| {
+            self.table.page(id).write(range.start, bytes);
+            let [_, completed] = known.gaps_for(range);
+            known.add(sector_start(completed.start)..completed.end);
+            known.add(sector_start(range.start)..range.end);
+            known
+        });
+        match mode {
+            WriteMode::Deferred => {
+                self.defer(stripe, id, range);
+                Ok(())
+            }
+            WriteMode::Through => self.write_through(stripe, id, range, bytes),
+        }
+    }
+
+    /// Locks `key` with a frame whose page has every byte that writing `range`
+    /// makes known, or with no frame if none can be had.
+    #[inline]
+    fn claim_for_write(
+        self,
+        key: Key,
+        range: &Range<usize>,
+        mode: WriteMode,
+    ) -> Result<(Stripe<'a>, Option<FrameId>)> {
+        loop {
+            let (mut stripe, claim) = self.claim(key, Want::without_reading(Reason::Write))?;
+            let (Claim::Found(id) | Claim::Fresh(id)) = claim else { return Ok((stripe, None)) };
+            let frame = self.table.frame(id);
+            if frame.has(CELL) && !weakened("a write cancels the fill") {
+                self.cancel_cell(&stripe, id);
+                continue;
+            }
+            if let Claim::Found(_) = claim {
+                frame.frequency.touch();
+            } else if range.len() < self.block_size() {
+                self.count(Event::Reads, key);
+            }
+            let mut up_to_date = 0..0;
+            loop {
+                let missing = hull(frame.known().gaps_for(range))
+                    .filter(|gaps| gaps.start < up_to_date.start || gaps.end > up_to_date.end);
+                if mode == WriteMode::Through && frame.has(WRITING)
+                    || missing.is_some() && frame.has(FILLING)
+                {
+                    stripe.wait();
+                    break;
+                }
+                let Some(missing) = missing else { return Ok((stripe, Some(id))) };
+                up_to_date = self.fetch_span(key, &missing);
+                let fetched;
+                (stripe, fetched) = self.top_up(stripe, id, up_to_date.clone());
+                fetched.inspect_err(|_| self.free_if_empty(&stripe, id))?;
+            }
+        }
+    }
+
+    #[inline]
+    fn defer(self, stripe: Stripe<'_>, id: FrameId, range: &Range<usize>) {
+        let (key, frame) = (stripe.key(), self.table.frame(id));
+        frame.set_dirty(frame.dirty() | touched(range));
+        let newly_dirty = !frame.has(LISTED_DIRTY);
+        if newly_dirty {
+            self.table.pools.lock_for(&self.table.index, id).list_dirty(id, false);
+        }
+        drop(stripe);
+        if self.table.draining.load(Relaxed) {
+            self.write_around(key, Purpose::Throttle);
+        }
+        if newly_dirty {
+            self.limit_dirty(key.fd);
+        }
+    }
+
+    /// Writes exactly the caller's bytes. If that fails they stay, as dirty.
+    fn write_through(
+        self,
+        stripe: Stripe<'_>,
+        id: FrameId,
+        range: &Range<usize>,
+        bytes: &[u8],
+    ) -> Result<()> {
+        let (key, frame) = (stripe.key(), self.table.frame(id));
+        frame.set_dirty(frame.dirty() & !covered(range));
+        frame.set(WRITING);
+        drop(stripe);
+        let result = self.write_file(key, range.start, bytes);
+        self.finish_writing(
+            key,
+            id,
+            touched(range),
+            if result.is_ok() { Outcome::Written } else { Outcome::Kept },
+        );
+        Ok(result.inspect_err(|_| self.shared.flusher.watch(self.shared))?)
+    }
+
+    /// The number of dirty blocks that `percent` of the cache allows.
+    pub(crate) fn dirty_threshold(self, percent: Setting) -> usize {
+        let small = self.shared.settings.get(Setting::DirtySmallBytes) as usize / self.block_size();
+        self.share_of_blocks(percent).max(small)
+    }
+
+    fn share_of_blocks(self, percent: Setting) -> usize {
+        self.table.blocks() * self.shared.settings.get(percent) as usize / 100
+    }
+
+    /// Wakes the flusher as dirty blocks mount, and past the limit makes the
+    /// writer clean its own file, which slows it to the speed of its own disk.
+    fn limit_dirty(self, fd: Fd) {
+        let (flusher, gauges) = (&self.shared.flusher, &self.table.pools.gauges);
+        flusher.watch(self.shared);
+        if gauges.writable() > self.dirty_threshold(Setting::DirtyBackgroundPercent) {
+            flusher.kick();
+        }
+        let dirty = gauges.total().dirty();
+        // Nobody else may clean a file under repair, however small the cache.
+        let over_limit = dirty > self.share_of_blocks(Setting::DirtyLimitPercent)
+            && (dirty > self.dirty_threshold(Setting::DirtyLimitPercent)
+                || self.shared.files.is_under_repair(fd));
+        if !over_limit {
+            return;
+        }
+        self.caller.add(Event::Stalls, 1);
+        let pools = &self.table.pools;
+        let oldest = |number| pools.lock(&self.table.index, number).dirty_keys(fd).next();
+        let numbers = pools.with_dirty(self.caller.next_pool());
+        for key in numbers.filter_map(oldest).take(THROTTLE_RUNS) {
+            self.write_around(key, Purpose::Throttle);
+        }
+    }
+}

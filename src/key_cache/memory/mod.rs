@@ -1,0 +1,11 @@
+//! All of the key cache's `unsafe`, behind safe types.
+
+mod arena;
+mod barrier;
+#[cfg_attr(any(penstock_loom, penstock_shuttle), path = "model_pages.rs")]
+mod pages;
+mod published;
+
+pub(crate) use arena::{Arena, Carved};
+pub(crate) use pages::{Page, Pages};
+pub(crate) use published::Published;

@@ -1,0 +1,168 @@
+//! Finds a frame for a missed block, without I/O and without waiting for any.
+
+use super::stages::Stage;
+use super::{Locked, Pools, bits_from};
+use crate::key_cache::geometry::Key;
+use crate::key_cache::policy::Admission;
+use crate::key_cache::settings::Settings;
+use crate::key_cache::table::Index;
+use crate::key_cache::table::frame::{FrameId, LINKED, LISTED_DIRTY, WRITING};
+use crate::sync::atomic::Ordering::Relaxed;
+use crate::sync::weakened;
+
+/// Busy or dirty victims that one visit to a pool passes over.
+const MOST_VICTIMS: usize = 256;
+/// The share of a pool that may wait for the flusher before misses write.
+const COLD_SHARE: usize = 8;
+/// Below this a pool has no frames to spare for waiting.
+const LEAST_SLOTS_TO_DEFER: usize = 256;
+
+pub(crate) struct Request<'a> {
+    pub(crate) key: Key,
+    pub(crate) admission: Admission,
+    pub(crate) settings: &'a Settings,
+    /// Stop first if the pool has never heard of the key's file.
+    pub(crate) doubt_descriptor: bool,
+    /// Whether a flusher will clean dirty victims.
+    pub(crate) flusher_runs: bool,
+    /// Blocks that this request must not evict.
+    pub(crate) spares: &'a dyn Fn(Key) -> bool,
+    /// Set when enough dirty victims are waiting to be worth waking the flusher.
+    pub(crate) wants_flusher: bool,
+}
+
+pub(crate) enum Supply {
+    /// Assigned to the key and on its file's list, but not in the index.
+    Reserved {
+        id: FrameId,
+        evicted: bool,
+    },
+    /// Write this block back, then ask again.
+    CleanFirst(Key),
+    /// Check the descriptor, then ask again.
+    UnknownFile,
+    Nothing,
+}
+
+impl Pools {
+    /// Asks the pools with free frames, then all, starting at pool `start`.
+    pub(crate) fn supply(&self, index: &Index, start: usize, request: &mut Request<'_>) -> Supply {
+        let start = start & (self.count() - 1);
+        // Relaxed: a hint, checked again under the pool's lock.
+        let with_free =
+            bits_from(self.with_free.load(Relaxed), start).map(|number| (number, false));
+        let all = (start..self.count()).chain(0..start).map(|number| (number, true));
+        for (number, may_evict) in with_free.chain(all) {
+            match self.lock(index, number).supply(request, may_evict) {
+                Supply::Nothing => {}
+                supply => return supply,
+            }
+        }
+        Supply::Nothing
+    }
+}
+
+impl Locked<'_> {
+    fn supply(&mut self, request: &mut Request<'_>, may_evict: bool) -> Supply {
+        if request.doubt_descriptor && self.frames_of(request.key.fd).next().is_none() {
+            return Supply::UnknownFile;
+        }
+        if let Some(slot) = self.pool.stages.front(Stage::Free) {
+            if self.pool.stages.len(Stage::Free) == 1 {
+                // Relaxed: a hint, checked again under this lock.
+                self.pools.with_free.fetch_and(!self.bit(), Relaxed);
+            }
+            return self.reserve(slot, None, request);
+        }
+        if may_evict { self.evict(request) } else { Supply::Nothing }
+    }
+
+    fn reserve(&mut self, slot: u32, evicted: Option<Key>, request: &Request<'_>) -> Supply {
+        self.place.frame(slot).assign(request.key);
+        self.pool.stages.set(slot, None);
+        self.pool.files.add(slot, request.key.fd, false);
+        self.pool.queues.admit(slot, request.admission);
+        self.pools.gauges.replace(evicted, Some(request.key));
+        Supply::Reserved { id: self.place.id(slot), evicted: evicted.is_some() }
+    }
+
+    fn evict(&mut self, request: &mut Request<'_>) -> Supply {
+        let place = self.place;
+        for _ in 0..MOST_VICTIMS.min(3 * self.pool.stages.slots()) {
+            let Some(slot) = self.next_victim(request.settings) else { break };
+            let frame = place.frame(slot);
+            let key = frame.key();
+            if (request.spares)(key) {
+                self.spare(slot);
+            } else if frame.has(LISTED_DIRTY) {
+                if self.set_aside(slot, request) {
+                    return Supply::CleanFirst(key);
+                }
+            } else if self.try_unlink(slot) {
+                if self.pool.queues.contains(slot) {
+                    self.pool.queues.evict(slot, key, &self.pools.history);
+                }
+                self.pool.files.remove(slot);
+                return self.reserve(slot, Some(key), request);
+            } else {
+                self.spare(slot);
+            }
+        }
+        let mut cold = self.pool.stages.members(Stage::Cold).map(|slot| place.frame(slot));
+        cold.find(|frame| !frame.has(WRITING))
+            .map_or(Supply::Nothing, |frame| Supply::CleanFirst(frame.key()))
+    }
+
+    fn next_victim(&mut self, settings: &Settings) -> Option<u32> {
+        let place = self.place;
+        while let Some(slot) = self.pool.stages.front(Stage::Washed) {
+            if place.frame(slot).frequency.get() == 0 {
+                return Some(slot);
+            }
+            // It was used while it waited for its write.
+            self.spare(slot);
+        }
+        self.pool.queues.victim(settings, |slot| &place.frame(slot).frequency)
+    }
+
+    fn spare(&mut self, slot: u32) {
+        if self.pool.queues.contains(slot) {
+            self.pool.queues.spare(slot);
+        } else {
+            self.pool.stages.set(slot, None);
+            self.pool.queues.admit(slot, Admission::Probation);
+        }
+    }
+
+    /// Leaves a dirty victim for the flusher, and says whether the caller
+    /// should write it instead.
+    fn set_aside(&mut self, slot: u32, request: &mut Request<'_>) -> bool {
+        let frame = self.place.frame(slot);
+        self.pool.queues.evict(slot, frame.key(), &self.pools.history);
+        frame.frequency.set(0);
+        if self.pool.stages.of(slot) == Some(Stage::Stuck) {
+            return false;
+        }
+        self.pool.stages.set(slot, Some(Stage::Cold));
+        let (slots, cold) = (self.pool.stages.slots(), self.pool.stages.len(Stage::Cold));
+        let defers = request.flusher_runs && slots >= LEAST_SLOTS_TO_DEFER;
+        let allowance = if defers { slots / COLD_SHARE } else { 0 };
+        request.wants_flusher |= defers && cold > allowance / 4;
+        cold > allowance && !frame.has(WRITING)
+    }
+
+    /// Takes a clean frame out of the index, unless anything is using it.
+    fn try_unlink(&self, slot: u32) -> bool {
+        let frame = self.place.frame(slot);
+        let Some(stripe) = self.place.index.try_lock(frame.key()) else { return false };
+        let unused = if weakened("eviction spares busy frames") {
+            frame.has(LINKED)
+        } else {
+            frame.is_idle()
+        };
+        if unused {
+            stripe.unlink(self.place.id(slot));
+        }
+        unused
+    }
+}

@@ -1,0 +1,286 @@
+//! The frames' bookkeeping, split among pools that each have a lock.
+//!
+//! A pool owns a fixed set of frames, not a set of keys. Threads take frames
+//! from the pools in turn, so each pool sees a fair sample of the misses, no
+//! key waits for a particular pool, and no block is evicted while any frame is
+//! free.
+//!
+//! # Invariants
+//!
+//! 1. From its reservation until it is freed or evicted, a frame is on exactly
+//!    one list of its key's file, whether or not the index has it. A releasing
+//!    flush therefore finds everything that is in flight.
+//! 2. A frame is on the dirty list exactly while it is `LISTED_DIRTY`. That
+//!    changes under both its stripe's lock and its pool's.
+//! 3. A resident frame is in the policy's queues, unless it was chosen for
+//!    eviction while dirty.
+//! 4. A pool's bits in `with_free` and `with_dirty` change under its lock.
+
+mod eviction;
+mod file_lists;
+mod gauges;
+mod stages;
+
+use crossbeam_utils::CachePadded;
+
+pub(crate) use eviction::{Request, Supply};
+pub(crate) use gauges::Gauges;
+
+use super::geometry::{Geometry, Key};
+use super::memory::{Arena, Carved};
+use super::policy::{History, Queues};
+use super::table::Index;
+use super::table::frame::{Frame, FrameId, LISTED_DIRTY, WRITING};
+use crate::host::Fd;
+use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::sync::atomic::{AtomicU8, AtomicU64};
+use crate::sync::{Mutex, MutexGuard};
+use file_lists::FileLists;
+use stages::{DIRTY_STAGES, Stage, Stages};
+
+const MOST_POOLS: usize = u64::BITS as usize;
+/// Smaller pools would be too small a sample for the policy.
+const LEAST_POOL_FRAMES: usize = 512;
+/// Frames are dealt to the pools, and taken from them, this many at a time.
+pub(crate) const TURN: u32 = 8;
+
+struct Pool {
+    queues: Queues,
+    files: FileLists,
+    stages: Stages,
+    dirty: usize,
+}
+
+#[repr(align(64))]
+struct PoolLock(Mutex<Pool>);
+
+pub(crate) struct Pools {
+    pools: Carved<PoolLock>,
+    pub(crate) history: History,
+    pub(crate) gauges: Gauges,
+    /// Advanced by the flusher. Relaxed: it only measures age.
+    tick: AtomicU8,
+    with_free: CachePadded<AtomicU64>,
+    with_dirty: CachePadded<AtomicU64>,
+}
+
+/// The numbers of the set bits, from bit `start` round to the one before it.
+fn bits_from(mask: u64, start: usize) -> impl Iterator<Item = usize> {
+    let mut rest = mask.rotate_right(start as u32);
+    std::iter::from_fn(move || {
+        let lowest = (rest != 0).then(|| rest.trailing_zeros() as usize)?;
+        rest &= rest - 1;
+        Some((lowest + start) % MOST_POOLS)
+    })
+}
+
+impl Pools {
+    pub(crate) fn new(arena: &mut Arena, geometry: Geometry, frames: usize) -> Self {
+        let count = 1 << (frames / LEAST_POOL_FRAMES).clamp(1, MOST_POOLS).ilog2();
+        let turn = TURN as usize;
+        let pools = arena.carve_with(count, |arena, number| {
+            let last_round = (frames % (count * turn)).saturating_sub(number * turn).min(turn);
+            let slots = frames / (count * turn) * turn + last_round;
+            PoolLock(Mutex::new(Pool {
+                queues: Queues::new(arena, slots),
+                files: FileLists::new(arena, slots),
+                stages: Stages::new(arena, slots),
+                dirty: 0,
+            }))
+        });
+        Self {
+            pools,
+            history: History::new(arena, frames),
+            gauges: Gauges::new(geometry),
+            tick: AtomicU8::new(0),
+            with_free: CachePadded::new(AtomicU64::new(u64::MAX >> (MOST_POOLS - count))),
+            with_dirty: CachePadded::new(AtomicU64::new(0)),
+        }
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.pools.len()
+    }
+
+    pub(crate) fn lock<'a>(&'a self, index: &'a Index, number: usize) -> Locked<'a> {
+        let place = Place { index, number: number as u32, count: self.count() as u32 };
+        Locked { pools: self, place, pool: self.pools[number].0.lock() }
+    }
+
+    pub(crate) fn lock_for<'a>(&'a self, index: &'a Index, id: FrameId) -> Locked<'a> {
+        self.lock(index, (id / TURN) as usize & (self.count() - 1))
+    }
+
+    /// The pools that have dirty frames, starting at `start`.
+    pub(crate) fn with_dirty(&self, start: usize) -> impl Iterator<Item = usize> + use<> {
+        // Acquire pairs with the Release in `unlist_dirty`: a flush that skips
+        // a pool comes after the writes that cleaned it.
+        bits_from(self.with_dirty.load(Acquire), start % self.count())
+    }
+
+    pub(crate) fn advance_tick(&self) {
+        self.tick.fetch_add(1, Relaxed);
+    }
+}
+
+/// Translates between a pool's slots and the table's frames.
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    index: &'a Index,
+    number: u32,
+    /// A power of two.
+    count: u32,
+}
+
+impl<'a> Place<'a> {
+    fn id(self, slot: u32) -> FrameId {
+        (slot / TURN * self.count + self.number) * TURN + slot % TURN
+    }
+
+    fn slot(self, id: FrameId) -> u32 {
+        ((id / TURN) >> self.count.trailing_zeros()) * TURN + id % TURN
+    }
+
+    fn frame(self, slot: u32) -> &'a Frame {
+        &self.index.frames[self.id(slot) as usize]
+    }
+}
+
+/// A pool under its lock.
+pub(crate) struct Locked<'a> {
+    pools: &'a Pools,
+    place: Place<'a>,
+    pool: MutexGuard<'a, Pool>,
+}
+
+impl Locked<'_> {
+    fn bit(&self) -> u64 {
+        1 << self.place.number
+    }
+
+    /// Whether the frame is reserved or resident for `key`.
+    pub(crate) fn holds(&self, id: FrameId, key: Key) -> bool {
+        let slot = self.place.slot(id);
+        self.pool.files.contains(slot) && self.place.frame(slot).key() == key
+    }
+
+    pub(crate) fn key_of(&self, id: FrameId) -> Option<Key> {
+        let slot = self.place.slot(id);
+        self.pool.files.contains(slot).then(|| self.place.frame(slot).key())
+    }
+
+    pub(crate) fn is_protected(&self, id: FrameId) -> bool {
+        self.pool.queues.is_protected(self.place.slot(id))
+    }
+
+    pub(crate) fn has_dirty(&self) -> bool {
+        self.pool.dirty > 0
+    }
+
+    pub(crate) fn dirty_keys(&self, fd: Fd) -> impl Iterator<Item = Key> {
+        self.pool.files.slots(fd, true).map(|slot| self.place.frame(slot).key())
+    }
+
+    pub(crate) fn dirty_files(&self) -> impl Iterator<Item = Fd> {
+        self.pool.files.dirty_files()
+    }
+
+    /// The frames of `fd`: the dirty ones, then the clean, oldest first.
+    pub(crate) fn frames_of(&self, fd: Fd) -> impl Iterator<Item = (FrameId, Key)> {
+        let slots = self.pool.files.slots(fd, true).chain(self.pool.files.slots(fd, false));
+        slots.map(|slot| (self.place.id(slot), self.place.frame(slot).key()))
+    }
+
+    fn set_stage(&mut self, slot: u32, stage: Option<Stage>) {
+        let stuck = |stage| isize::from(stage == Some(Stage::Stuck));
+        let change = stuck(stage) - stuck(self.pool.stages.of(slot));
+        if change != 0 {
+            self.pools.gauges.add_stuck(change);
+        }
+        self.pool.stages.set(slot, stage);
+    }
+
+    /// Starts the frame's life in the flusher's generations afresh, listing it
+    /// as dirty if it was not. Needs its stripe lock.
+    pub(crate) fn list_dirty(&mut self, id: FrameId, stuck: bool) {
+        let slot = self.place.slot(id);
+        let frame = self.place.frame(slot);
+        if !frame.has(LISTED_DIRTY) {
+            frame.set(LISTED_DIRTY);
+            self.relist(slot, 1);
+            if self.pool.dirty == 1 {
+                // Relaxed: a flush that must see this write is ordered after it.
+                self.pools.with_dirty.fetch_or(self.bit(), Relaxed);
+            }
+        }
+        let aging = if self.pool.queues.contains(slot) { Stage::Young } else { Stage::Cold };
+        self.set_stage(slot, Some(if stuck { Stage::Stuck } else { aging }));
+        self.pool.stages.restart_clock(slot, self.pools.tick.load(Relaxed));
+        self.pool.stages.was_rewritten(slot, frame.changes());
+    }
+
+    /// Lists a dirty frame as clean. Needs its stripe lock.
+    pub(crate) fn unlist_dirty(&mut self, id: FrameId) {
+        let slot = self.place.slot(id);
+        self.place.frame(slot).clear(LISTED_DIRTY);
+        self.relist(slot, -1);
+        let chosen = !self.pool.queues.contains(slot);
+        self.set_stage(slot, chosen.then_some(Stage::Washed));
+        if self.pool.dirty == 0 {
+            // Release pairs with the Acquire in `with_dirty`.
+            self.pools.with_dirty.fetch_and(!self.bit(), Release);
+        }
+    }
+
+    fn relist(&mut self, slot: u32, dirty_change: isize) {
+        let key = self.place.frame(slot).key();
+        self.pool.files.remove(slot);
+        self.pool.files.add(slot, key.fd, dirty_change > 0);
+        self.pool.dirty = self.pool.dirty.wrapping_add_signed(dirty_change);
+        self.pools.gauges.add_dirty(key, dirty_change);
+    }
+
+    /// Frees an unlinked frame, dropping any dirty data. Needs its stripe lock.
+    pub(crate) fn free(&mut self, id: FrameId) {
+        let slot = self.place.slot(id);
+        let frame = self.place.frame(slot);
+        if frame.has(LISTED_DIRTY) {
+            self.unlist_dirty(id);
+        }
+        if self.pool.queues.contains(slot) {
+            self.pool.queues.remove(slot);
+        }
+        self.pool.files.remove(slot);
+        self.pool.stages.free(slot);
+        self.pools.gauges.replace(Some(frame.key()), None);
+        if self.pool.stages.len(Stage::Free) == 1 {
+            // Relaxed: a hint, checked again under this lock.
+            self.pools.with_free.fetch_or(self.bit(), Relaxed);
+        }
+    }
+
+    /// Adds to `keys`, within its capacity, what the flusher should write: the
+    /// cold blocks, those dirty for `max_age` ticks, and `surplus` more.
+    pub(crate) fn pick_for_flusher(
+        &mut self,
+        max_age: Option<u8>,
+        surplus: usize,
+        keys: &mut Vec<Key>,
+    ) {
+        let (place, tick) = (self.place, self.pools.tick.load(Relaxed));
+        let stages = &mut self.pool.stages;
+        let mut take = |slot: u32| {
+            let room = keys.len() < keys.capacity();
+            if room && !place.frame(slot).has(WRITING) {
+                keys.push(place.frame(slot).key());
+            }
+            room
+        };
+        stages.members(Stage::Cold).all(&mut take);
+        if let Some(max_age) = max_age {
+            let dirty = DIRTY_STAGES.into_iter().flat_map(|stage| stages.members(stage));
+            dirty.filter(|slot| stages.age(*slot, tick) >= max_age).all(&mut take);
+        }
+        stages.least_written(surplus, |slot| place.frame(slot).changes(), |slot| _ = take(slot));
+    }
+}

@@ -1,0 +1,146 @@
+//! The figures that a cache reports.
+
+use super::counters::{BLOCK_EVENTS, Event};
+use super::shared::Shared;
+
+/// What MariaDB shows in `KEY_CACHES`. The last four fields count from the
+/// last resize or reset.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Statistics {
+    /// The memory that the cache may use.
+    pub bytes: u64,
+    /// The size of a block.
+    pub block_size: u64,
+    /// The most blocks that were resident at once.
+    pub blocks_used: u64,
+    /// Blocks free now.
+    pub blocks_unused: u64,
+    /// Blocks dirty now.
+    pub blocks_changed: u64,
+    /// Blocks touched by reads, inserts and preloads.
+    pub read_requests: u64,
+    /// Blocks that were absent when read or partly written, or were inserted.
+    pub reads: u64,
+    /// Blocks touched by writes.
+    pub write_requests: u64,
+    /// Blocks written back.
+    pub writes: u64,
+}
+
+/// Penstock's own counts. They run from the cache's creation and are never reset.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Activity {
+    /// Blocks read without going to the file.
+    pub hits: u64,
+    /// Blocks read from the file.
+    pub misses: u64,
+    /// Blocks that made room for others.
+    pub evictions: u64,
+    /// Missed blocks that belonged to a scan.
+    pub scan_blocks: u64,
+    /// Blocks read or written directly because no frame could be had.
+    pub bypassed_blocks: u64,
+    /// Fills that a write to the same block cancelled.
+    pub cancelled_fills: u64,
+    /// Reads of the file.
+    pub read_calls: u64,
+    /// Writes to the file.
+    pub write_calls: u64,
+    /// Bytes that those writes carried.
+    pub bytes_written: u64,
+    /// Blocks that the background thread wrote.
+    pub background_writes: u64,
+    /// Times that a caller had to write other blocks before going on.
+    pub stalls: u64,
+    /// Reads of the file that failed.
+    pub read_errors: u64,
+    /// Writes and syncs that failed.
+    pub write_errors: u64,
+}
+
+type Counts = [u64; BLOCK_EVENTS];
+
+/// The counts at the last reset: the total's, then each partition's. Only a
+/// counter's own thread may store to it, so a reset subtracts instead.
+#[derive(Default)]
+pub(crate) struct Baseline(Vec<Counts>);
+
+impl Shared {
+    fn sum(&self, event: usize, partition: Option<usize>) -> u64 {
+        self.state.locals().map(|caller| caller.get(event, partition)).sum()
+    }
+
+    fn counts(&self, partition: Option<usize>) -> Counts {
+        std::array::from_fn(|event| self.sum(event, partition))
+    }
+
+    pub(crate) fn reset_counters(&self, partitions: usize) {
+        let mut baseline = self.baseline.lock();
+        baseline.0 = [None]
+            .into_iter()
+            .chain((0..partitions).map(Some))
+            .map(|part| self.counts(part))
+            .collect();
+    }
+
+    /// The whole cache's figures, or those of one partition, counted from 0.
+    pub(crate) fn statistics(&self, partition: Option<usize>) -> Statistics {
+        self.state.peek(|state, _| {
+            let geometry = state.geometry;
+            let parts = geometry.partitions();
+            let block_size = geometry.block_size() as u64;
+            let partition = match partition {
+                Some(index) if parts > 0 && index >= parts => {
+                    return Statistics { block_size, ..Statistics::default() };
+                }
+                _ => partition.filter(|_| parts > 1),
+            };
+            let baseline = self.baseline.lock();
+            let (now, then) =
+                (self.counts(partition), baseline.0.get(partition.map_or(0, |index| index + 1)));
+            let since = |event: Event| {
+                now[event as usize] - then.map_or(0, |counts| counts[event as usize])
+            };
+            let share =
+                |whole: usize| partition.map_or(whole, |index| (whole + parts - 1 - index) / parts);
+            let mut statistics = Statistics {
+                bytes: share(geometry.bytes()) as u64,
+                block_size,
+                read_requests: since(Event::Hits) + since(Event::Misses) + since(Event::Inserts),
+                reads: since(Event::Reads),
+                write_requests: since(Event::WriteRequests),
+                writes: since(Event::Writes),
+                ..Statistics::default()
+            };
+            if let Some(table) = &state.table {
+                let gauges = &table.pools.gauges;
+                let gauge = partition.map_or(gauges.total(), |index| gauges.partition(index));
+                statistics.blocks_used = gauge.most_resident() as u64;
+                statistics.blocks_unused =
+                    share(table.blocks()).saturating_sub(gauge.resident()) as u64;
+                statistics.blocks_changed = gauge.dirty() as u64;
+            }
+            statistics
+        })
+    }
+
+    pub(crate) fn activity(&self) -> Activity {
+        let sum = |event: Event| self.sum(event as usize, None);
+        Activity {
+            hits: sum(Event::Hits),
+            misses: sum(Event::Misses),
+            evictions: sum(Event::Evictions),
+            scan_blocks: sum(Event::ScanBlocks),
+            bypassed_blocks: sum(Event::Bypasses),
+            cancelled_fills: sum(Event::CancelledFills),
+            read_calls: sum(Event::ReadCalls),
+            write_calls: sum(Event::WriteCalls),
+            bytes_written: sum(Event::BytesWritten),
+            background_writes: sum(Event::BackgroundWrites),
+            stalls: sum(Event::Stalls),
+            read_errors: sum(Event::ReadErrors),
+            write_errors: sum(Event::WriteErrors),
+        }
+    }
+}
