@@ -4,6 +4,8 @@
 #define PENSTOCK_PENSTOCK_H
 
 #include "host.h"
+#include "key_cache.h"
+#include "key_cache_ext.h"
 #include "version.h"
 
 #endif

@@ -1,0 +1,1 @@
+penstock_test(example_btree_index SOURCES btree_index.c)
