@@ -23,9 +23,11 @@ pub enum Setting {
     ScanThreshold,
     /// The most files that a checkpoint or a resize writes at once.
     FlushThreads,
-    /// MariaDB's `key_cache_division_limit`.
+    /// MariaDB's `key_cache_division_limit`: the most that blocks on probation
+    /// may take, in percent of half the cache.
     DivisionLimit,
-    /// MariaDB's `key_cache_age_threshold`.
+    /// MariaDB's `key_cache_age_threshold`: the higher, the sooner an evicted
+    /// block must return if it is to displace a protected one.
     AgeThreshold,
 }
 
@@ -52,7 +54,7 @@ static DEFINITIONS: [Definition; 9] = [
     define(Setting::DirtyLimitPercent, "dirty_limit_percent", 85, 1..=100),
     define(Setting::DirtySmallBytes, "dirty_small_bytes", 1 << 20, 0..=1 << 40),
     define(Setting::DirtyMaxAgeMs, "dirty_max_age_ms", 10_000, 4..=86_400_000),
-    define(Setting::ScanThreshold, "scan_threshold", 128, 1..=65_535),
+    define(Setting::ScanThreshold, "scan_threshold", 32, 1..=65_535),
     define(Setting::FlushThreads, "flush_threads", 4, 1..=64),
     define(Setting::DivisionLimit, "division_limit", 100, 1..=100),
     define(Setting::AgeThreshold, "age_threshold", 300, 100..=u32::MAX as u64),

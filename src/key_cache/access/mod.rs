@@ -28,7 +28,7 @@ pub(crate) use write_back::Purpose;
 
 use super::counters::{Caller, Event};
 use super::geometry::Key;
-use super::policy::{Admission, Reason};
+use super::policy::Reason;
 use super::pool::{Request, Supply};
 use super::shared::{Shared, State};
 use super::table::frame::FrameId;
@@ -154,8 +154,7 @@ impl<'a> Access<'a> {
             match supply {
                 Supply::Reserved { id, evicted } => {
                     self.caller.add(Event::Evictions, evicted.into());
-                    self.caller
-                        .add(Event::ScanBlocks, (request.admission == Admission::Scan).into());
+                    self.caller.add(Event::ScanBlocks, request.admission.is_scan().into());
                     return Ok(Some(id));
                 }
                 Supply::CleanFirst(victim) => {

@@ -1,57 +1,51 @@
-//! What all pools remember about blocks that are not in the cache.
-//!
-//! Both tables are lossy and every access is Relaxed: a lost or stale entry
-//! costs a miss at worst.
+//! What all pools know about a block before it enters the cache.
 
+use super::ghosts::{Ghosts, Origin, Ticks};
+use super::runs::{Run, Runs};
 use super::{Admission, Reason};
 use crate::key_cache::geometry::Key;
-use crate::key_cache::memory::{Arena, Carved};
+use crate::key_cache::memory::Arena;
 use crate::key_cache::settings::{Setting, Settings};
-use crate::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+/// At this `age_threshold` ages count as they are.
+const NEUTRAL_AGE_THRESHOLD: u64 = 300;
 
 pub(crate) struct History {
-    ghosts: Carved<AtomicU32>,
-    /// The length of the run that expects each block next, under its fingerprint.
-    runs: Carved<AtomicU32>,
+    pub(super) ghosts: Ghosts,
+    pub(super) runs: Runs,
 }
 
-fn entry(table: &[AtomicU32], key: Key) -> (&AtomicU32, u32) {
-    let mixed = (key.block ^ (key.fd as u64) << 40).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let hash = (mixed ^ mixed >> 31).wrapping_mul(0x94d0_49bb_1331_11eb);
-    (&table[(((hash >> 32) * table.len() as u64) >> 32) as usize], hash as u32 | 1 << 31)
+fn hash(key: Key) -> u64 {
+    let mixed = (key.block ^ (key.fd as u64) << 40).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let mixed = (mixed ^ mixed >> 32).wrapping_mul(0xd6e8_feb8_6659_fd93);
+    mixed ^ mixed >> 32
 }
 
 impl History {
     pub(crate) fn new(arena: &mut Arena, blocks: usize) -> Self {
-        Self { ghosts: arena.carve(blocks), runs: arena.carve((blocks / 2).min(1024)) }
+        Self { ghosts: Ghosts::new(arena, blocks), runs: Runs::new() }
     }
 
-    /// Decides where a missed block goes. Called once per miss, with no lock.
+    /// Gathers the evidence on a missed block. Called once per miss, with no lock.
     pub(crate) fn classify(&self, key: Key, reason: Reason, settings: &Settings) -> Admission {
-        match reason {
+        let hash = hash(key);
+        let run = match reason {
             Reason::Wanted => return Admission::Protected,
             Reason::Carried => return Admission::Probation,
-            Reason::Read if self.run_length(key) > settings.get(Setting::ScanThreshold) => {
-                return Admission::Scan;
-            }
-            Reason::Read | Reason::Write => {}
-        }
-        let (ghost, fingerprint) = entry(&self.ghosts, key);
-        if ghost.load(Relaxed) == fingerprint { Admission::Protected } else { Admission::Probation }
+            Reason::Read => self.runs.follow(key, hash, settings.get(Setting::ScanThreshold)),
+            // An index grows by consecutive blocks, which are about to be used again.
+            Reason::Write => Run::NONE,
+        };
+        let ghost = self.ghosts.take(hash);
+        let absence = ghost.filter(|ghost| ghost.origin != Origin::Protected).map(|ghost| {
+            let weighted = u64::from(ghost.age).saturating_mul(settings.get(Setting::AgeThreshold));
+            Ticks::try_from(weighted / NEUTRAL_AGE_THRESHOLD).unwrap_or(Ticks::MAX)
+        });
+        let near_miss = ghost.filter(|ghost| ghost.is_near()).map(|ghost| ghost.origin);
+        Admission::Missed { run, near_miss, absence }
     }
 
-    fn run_length(&self, key: Key) -> u64 {
-        let (run, fingerprint) = entry(&self.runs, key);
-        let seen = run.load(Relaxed);
-        let length =
-            if seen >> 16 == fingerprint >> 16 { (seen as u16).saturating_add(1) } else { 1 };
-        let (run, fingerprint) = entry(&self.runs, Key { block: key.block + 1, ..key });
-        run.store(fingerprint & !0xffff | u32::from(length), Relaxed);
-        length.into()
-    }
-
-    pub(super) fn remember(&self, key: Key) {
-        let (ghost, fingerprint) = entry(&self.ghosts, key);
-        ghost.store(fingerprint, Relaxed);
+    pub(super) fn remember(&self, key: Key, origin: Origin) {
+        self.ghosts.remember(hash(key), origin);
     }
 }

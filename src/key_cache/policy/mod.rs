@@ -1,17 +1,44 @@
 //! Which block to keep and which to evict.
 //!
-//! This is S3-FIFO (Yang, Zhang, Qiu, Yue and Rashmi). A hit only marks its
-//! frame; all movement between queues happens at a miss, under a pool's lock.
+//! A hit only marks its frame; blocks move between a pool's queues at a miss,
+//! under that pool's lock.
+//!
+//! ```text
+//! miss --> window --> probation --used--> protected (a clock)
+//!   |         '-----> scan -------used-----^  ^
+//!   '--------- back soon after its eviction --'
+//! ```
+//!
+//! - The **window** holds the newest blocks and forgets their hits, since a
+//!   burst of references is one use (the correlated references of 2Q, by
+//!   Johnson and Shasha).
+//! - **Probation** evicts blocks that are not used again and leaves ghosts of
+//!   them, as in S3-FIFO (Yang, Zhang, Qiu, Yue and Rashmi). Ghosts that return
+//!   adapt its length, as in ARC (Megiddo and Modha).
+//! - **Scan** holds blocks of long sequential runs, which go first, as in
+//!   dm-writeboost. While such blocks do get reused they take probation instead.
+//! - **Protected** admits a returning block only if it was away for less time
+//!   than the next victim has waited, after LIRS (Jiang and Zhang). While
+//!   frames are free it admits any block.
+//!
+//! `division_limit` is the most that window and probation may take, in percent
+//! of half the cache. `age_threshold` weighs a returning block's absence: at 600
+//! it counts double, so protected blocks keep their place for longer.
 
+mod balance;
+mod ghosts;
 mod history;
+mod queues;
+mod runs;
+#[cfg(all(test, not(any(penstock_loom, penstock_shuttle))))]
+mod tests;
 
 pub(crate) use history::History;
+pub(crate) use queues::Queues;
 
-use super::geometry::Key;
-use super::list::{Link, Linked, List};
-use super::memory::{Arena, Carved};
-use super::settings::{Setting, Settings};
 use crate::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use ghosts::{Origin, Ticks};
+use runs::Run;
 
 /// The highest value of a [`Frequency`].
 pub(crate) const MAX_FREQUENCY: u8 = 3;
@@ -51,101 +78,24 @@ pub(crate) enum Reason {
     Carried,
 }
 
-/// The queue that a block enters.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+/// What decides the queue that a block enters.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Admission {
-    /// Part of a long sequential run: first to go.
-    Scan,
-    #[default]
     Probation,
     Protected,
+    /// The pool decides, from this evidence.
+    Missed {
+        run: Run,
+        /// The queue that would have had the block if it were slightly longer.
+        near_miss: Option<Origin>,
+        /// The weighted time since the block was evicted unproven.
+        absence: Option<Ticks>,
+    },
 }
 
-#[derive(Clone, Copy, Default)]
-struct Node {
-    link: Link,
-    queue: Admission,
-}
-
-impl Linked for Node {
-    fn link(&mut self) -> &mut Link {
-        &mut self.link
-    }
-}
-
-/// The queues of one pool, over its slots.
-pub(crate) struct Queues {
-    nodes: Carved<Node>,
-    lists: [List; 3],
-}
-
-impl Queues {
-    pub(crate) fn new(arena: &mut Arena, slots: usize) -> Self {
-        Self { nodes: arena.carve(slots), lists: Default::default() }
-    }
-
-    pub(crate) fn contains(&self, slot: u32) -> bool {
-        self.nodes[slot as usize].link.is_linked()
-    }
-
-    pub(crate) fn is_protected(&self, slot: u32) -> bool {
-        self.contains(slot) && self.nodes[slot as usize].queue == Admission::Protected
-    }
-
-    pub(crate) fn admit(&mut self, slot: u32, admission: Admission) {
-        self.nodes[slot as usize].queue = admission;
-        self.lists[admission as usize].push_back(&mut self.nodes, slot);
-    }
-
-    /// Forgets a slot whose block is gone for a reason other than eviction.
-    pub(crate) fn remove(&mut self, slot: u32) {
-        self.lists[self.nodes[slot as usize].queue as usize].remove(&mut self.nodes, slot);
-    }
-
-    /// The slot to evict next, which stays queued until `evict` or `spare`.
-    pub(crate) fn victim<'a>(
-        &mut self,
-        settings: &Settings,
-        frequency: impl Fn(u32) -> &'a Frequency,
-    ) -> Option<u32> {
-        let cells = self.nodes.len() * settings.get(Setting::DivisionLimit) as usize / 1000;
-        // Concurrent hits could otherwise keep the clock hand going for ever.
-        let mut chances = self.nodes.len() * usize::from(MAX_FREQUENCY + 1);
-        loop {
-            let [scan, probation, protected] = self.lists;
-            let young = scan.front().or(probation.front());
-            let slot = if scan.len() > 0 || probation.len() > cells {
-                young
-            } else {
-                protected.front().or(young)
-            }?;
-            let hits = frequency(slot).get();
-            if hits == 0 || chances == 0 {
-                return Some(slot);
-            }
-            chances -= 1;
-            frequency(slot).set(hits - 1);
-            self.remove(slot);
-            self.admit(slot, Admission::Protected);
-        }
-    }
-
-    /// Passes over a victim that cannot be evicted now. Repeated calls must
-    /// bring every other queued slot forward.
-    pub(crate) fn spare(&mut self, slot: u32) {
-        let next = match self.nodes[slot as usize].queue {
-            Admission::Scan => Admission::Probation,
-            _ => Admission::Protected,
-        };
-        self.remove(slot);
-        self.admit(slot, next);
-    }
-
-    /// Takes the victim, which held `key`, out of the queues.
-    pub(crate) fn evict(&mut self, slot: u32, key: Key, history: &History) {
-        if self.nodes[slot as usize].queue == Admission::Probation {
-            history.remember(key);
-        }
-        self.remove(slot);
+impl Admission {
+    /// Whether the block extends a run that is past the scan threshold.
+    pub(crate) fn is_scan(self) -> bool {
+        matches!(self, Self::Missed { run, .. } if run.is_long)
     }
 }

@@ -81,7 +81,9 @@ impl Locked<'_> {
         self.place.frame(slot).assign(request.key);
         self.pool.stages.set(slot, None);
         self.pool.files.add(slot, request.key.fd, false);
-        self.pool.queues.admit(slot, request.admission);
+        let place = self.place;
+        let frequency = |slot| &place.frame(slot).frequency;
+        self.pool.queues.admit(slot, request.admission, &self.pools.history, frequency);
         self.pools.gauges.replace(evicted, Some(request.key));
         Supply::Reserved { id: self.place.id(slot), evicted: evicted.is_some() }
     }
@@ -130,7 +132,7 @@ impl Locked<'_> {
             self.pool.queues.spare(slot);
         } else {
             self.pool.stages.set(slot, None);
-            self.pool.queues.admit(slot, Admission::Probation);
+            self.pool.queues.readmit(slot);
         }
     }
 

@@ -1,0 +1,140 @@
+//! Fingerprints of evicted blocks, with where they came from and when.
+//!
+//! The table is lossy and every access is Relaxed: a lost, stale or mistaken
+//! entry costs a miss at worst. No protocol rests on it, so it uses the
+//! standard atomics, which the model checkers need not explore.
+
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
+
+use crossbeam_utils::CachePadded;
+
+use crate::key_cache::memory::{Arena, Carved};
+
+/// Time, counted in evictions. It wraps.
+pub(super) type Ticks = u16;
+/// The time in which as many blocks are evicted as the cache holds.
+pub(super) const TURNOVER: Ticks = 32;
+/// A ghost younger than this would have been a hit in a slightly longer queue.
+const NEAR: Ticks = TURNOVER / 8;
+
+const GHOSTS_PER_BLOCK: usize = 3;
+const GHOSTS_PER_LINE: usize = 16;
+
+// A ghost is a fingerprint, an origin (0 in an empty entry) and a time.
+const TIME_BITS: u32 = 12;
+const TIME_MASK: u32 = (1 << TIME_BITS) - 1;
+const FINGERPRINT_MASK: u32 = u32::MAX << (TIME_BITS + 2);
+
+/// What a block was when it was evicted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Origin {
+    LongRun = 1,
+    Probation,
+    Protected,
+}
+
+impl Origin {
+    /// Protected ghosts age only as protected blocks are evicted, and the others
+    /// likewise, so an age says how much longer that queue would have had to be.
+    pub(super) fn clock(self) -> usize {
+        usize::from(self == Self::Protected)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Ghost {
+    pub(super) origin: Origin,
+    pub(super) age: Ticks,
+}
+
+impl Ghost {
+    fn decode(word: u32, now: [Ticks; 2]) -> Option<Self> {
+        let origins =
+            [None, Some(Origin::LongRun), Some(Origin::Probation), Some(Origin::Protected)];
+        let origin = origins[(word >> TIME_BITS & 3) as usize]?;
+        let age = u32::from(now[origin.clock()]).wrapping_sub(word) & TIME_MASK;
+        Some(Self { origin, age: age as Ticks })
+    }
+
+    pub(super) fn is_near(self) -> bool {
+        self.age < NEAR
+    }
+
+    /// A protected block must earn its place again, so its ghost only matters while near.
+    fn is_useful(self) -> bool {
+        self.origin != Origin::Protected || self.is_near()
+    }
+}
+
+#[derive(Default)]
+#[repr(align(64))]
+struct Line([AtomicU32; GHOSTS_PER_LINE]);
+
+pub(super) struct Ghosts {
+    lines: Carved<Line>,
+    blocks: u64,
+    evictions: CachePadded<[AtomicU64; 2]>,
+    /// Apart from `evictions`: every miss reads these, and they seldom change.
+    ticks: CachePadded<[AtomicU64; 2]>,
+}
+
+impl Ghosts {
+    pub(super) fn new(arena: &mut Arena, blocks: usize) -> Self {
+        Self {
+            lines: arena.carve((blocks * GHOSTS_PER_BLOCK / GHOSTS_PER_LINE).max(1)),
+            blocks: blocks.max(1) as u64,
+            evictions: Default::default(),
+            ticks: Default::default(),
+        }
+    }
+
+    /// The time on the clock that `origin` ages by.
+    pub(super) fn now(&self, origin: Origin) -> Ticks {
+        self.clocks()[origin.clock()]
+    }
+
+    fn clocks(&self) -> [Ticks; 2] {
+        self.ticks.each_ref().map(|ticks| ticks.load(Relaxed) as Ticks)
+    }
+
+    pub(super) fn advance(&self, origin: Origin, evictions: u64) {
+        let total = self.evictions[origin.clock()].fetch_add(evictions, Relaxed) + evictions;
+        let now = total * u64::from(TURNOVER) / self.blocks;
+        let ticks = &self.ticks[origin.clock()];
+        if now > ticks.load(Relaxed) {
+            ticks.fetch_max(now, Relaxed);
+        }
+    }
+
+    fn line(&self, hash: u64) -> (&[AtomicU32; GHOSTS_PER_LINE], u32) {
+        let number = ((hash >> 32) * self.lines.len() as u64) >> 32;
+        (&self.lines[number as usize].0, hash as u32 & FINGERPRINT_MASK)
+    }
+
+    /// Records an eviction over the least useful ghost of its line.
+    pub(super) fn remember(&self, hash: u64, origin: Origin) {
+        let (line, fingerprint) = self.line(hash);
+        let now = self.clocks();
+        let staleness = |word| {
+            Ghost::decode(word, now)
+                .filter(|ghost| ghost.is_useful())
+                .map_or(Ticks::MAX, |ghost| ghost.age)
+        };
+        // Ranking plain numbers, with the position in their low bits, needs no branch.
+        let ranks = line.iter().enumerate().map(|(position, entry)| {
+            usize::from(staleness(entry.load(Relaxed))) * GHOSTS_PER_LINE + position
+        });
+        let time = u32::from(now[origin.clock()]) & TIME_MASK;
+        line[ranks.fold(0, usize::max) % GHOSTS_PER_LINE]
+            .store(fingerprint | (origin as u32) << TIME_BITS | time, Relaxed);
+    }
+
+    /// Removes and returns the block's ghost.
+    pub(super) fn take(&self, hash: u64) -> Option<Ghost> {
+        let (line, fingerprint) = self.line(hash);
+        let mut words = line.iter().map(|entry| (entry, entry.load(Relaxed)));
+        let (entry, word) = words.find(|(_, word)| word & FINGERPRINT_MASK == fingerprint)?;
+        entry.store(0, Relaxed);
+        Ghost::decode(word, self.clocks())
+    }
+}

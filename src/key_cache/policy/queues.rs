@@ -1,0 +1,232 @@
+//! The four queues of one pool, and how blocks move between them.
+
+use super::balance::Balance;
+use super::ghosts::{Origin, TURNOVER, Ticks};
+use super::{Admission, Frequency, History};
+use crate::key_cache::geometry::Key;
+use crate::key_cache::list::{Link, Linked, List};
+use crate::key_cache::memory::{Arena, Carved};
+use crate::key_cache::settings::{Setting, Settings};
+
+/// Used blocks that one search passes over before it settles for one. This
+/// bounds the time under the pool's lock, whatever its size.
+const MOST_CHANCES: usize = 1024;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Queue {
+    #[default]
+    Window,
+    Scan,
+    Probation,
+    Protected,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Node {
+    link: Link,
+    /// In the window, the block's run. Later, the time at which it was queued.
+    stamp: u16,
+    queue: Queue,
+    in_long_run: bool,
+}
+
+impl Linked for Node {
+    fn link(&mut self) -> &mut Link {
+        &mut self.link
+    }
+}
+
+/// The queues of one pool, over its slots.
+pub(crate) struct Queues {
+    nodes: Carved<Node>,
+    lists: [List; 4],
+    balance: Balance,
+    /// Slots that a block can take without an eviction.
+    vacant: usize,
+    /// Protected victims spared since the last eviction.
+    spared: usize,
+    /// The unprotected blocks' clock, as of the last admission.
+    now: Ticks,
+    /// Evictions not yet added to each shared clock.
+    unreported: [u64; 2],
+}
+
+impl Queues {
+    pub(crate) fn new(arena: &mut Arena, slots: usize) -> Self {
+        Self {
+            nodes: arena.carve(slots),
+            lists: Default::default(),
+            balance: Balance::new(slots),
+            vacant: slots,
+            spared: 0,
+            now: 0,
+            unreported: [0; 2],
+        }
+    }
+
+    pub(crate) fn contains(&self, slot: u32) -> bool {
+        self.nodes[slot as usize].link.is_linked()
+    }
+
+    pub(crate) fn is_protected(&self, slot: u32) -> bool {
+        self.contains(slot) && self.nodes[slot as usize].queue == Queue::Protected
+    }
+
+    fn list(&self, queue: Queue) -> List {
+        self.lists[queue as usize]
+    }
+
+    fn push(&mut self, slot: u32, queue: Queue, stamp: u16) {
+        let node = &mut self.nodes[slot as usize];
+        (node.queue, node.stamp) = (queue, stamp);
+        self.lists[queue as usize].push_back(&mut self.nodes, slot);
+    }
+
+    fn unlink(&mut self, slot: u32) {
+        self.lists[self.nodes[slot as usize].queue as usize].remove(&mut self.nodes, slot);
+    }
+
+    fn requeue(&mut self, slot: u32, queue: Queue) {
+        self.unlink(slot);
+        self.push(slot, queue, self.now);
+    }
+
+    pub(crate) fn admit<'a>(
+        &mut self,
+        slot: u32,
+        admission: Admission,
+        history: &History,
+        frequency: impl Fn(u32) -> &'a Frequency,
+    ) {
+        let has_room = self.vacant > 0;
+        self.vacant -= usize::from(has_room);
+        self.now = history.ghosts.now(Origin::Probation);
+        let (queue, run) = match admission {
+            Admission::Probation => (Queue::Probation, None),
+            Admission::Protected => (Queue::Protected, None),
+            Admission::Missed { run, near_miss, absence } => {
+                if let Some(origin) = near_miss {
+                    self.balance.near_miss(origin);
+                }
+                let proven =
+                    absence.is_some_and(|absence| self.outranks_protected(absence, &frequency));
+                if proven { (Queue::Protected, None) } else { (Queue::Window, Some(run)) }
+            }
+        };
+        self.nodes[slot as usize].in_long_run = run.is_some_and(|run| run.is_long);
+        self.push(slot, queue, run.map_or(self.now, |run| run.id));
+
+        let window = self.list(Queue::Window);
+        if let Some(oldest) = window.front().filter(|_| window.len() > self.balance.window()) {
+            // Hits so soon after the miss belong to the same use of the block.
+            frequency(oldest).set(0);
+            self.leave_window(oldest, has_room, history);
+        }
+    }
+
+    /// Takes back a slot that was given to `evict`, but whose block stays after all.
+    pub(crate) fn readmit(&mut self, slot: u32) {
+        self.push(slot, Queue::Probation, self.now);
+    }
+
+    /// Whether a block that is back after `absence` is a better bet than the
+    /// next protected victim. Without this test a loop larger than the cache
+    /// would evict each of its blocks just before its turn.
+    fn outranks_protected<'a>(
+        &self,
+        absence: Ticks,
+        frequency: impl Fn(u32) -> &'a Frequency,
+    ) -> bool {
+        self.list(Queue::Protected).front().is_none_or(|rival| {
+            let waited = self.now.wrapping_sub(self.nodes[rival as usize].stamp);
+            absence.saturating_mul(2) < waited
+                || (absence < TURNOVER && frequency(rival).get() == 0)
+        })
+    }
+
+    fn leave_window(&mut self, slot: u32, has_room: bool, history: &History) {
+        let node = &mut self.nodes[slot as usize];
+        node.in_long_run |= history.runs.became_long(node.stamp);
+        let is_scan = node.in_long_run && !self.balance.keeps_runs();
+        let queue = match has_room {
+            true if self.list(Queue::Protected).len() < self.balance.protected() => {
+                Queue::Protected
+            }
+            false if is_scan => Queue::Scan,
+            _ => Queue::Probation,
+        };
+        self.requeue(slot, queue);
+    }
+
+    /// Forgets a slot whose block is gone for a reason other than eviction.
+    pub(crate) fn remove(&mut self, slot: u32) {
+        self.unlink(slot);
+        self.vacant += 1;
+    }
+
+    fn candidate(&self) -> Option<u32> {
+        let [window, scan, probation, protected] = self.lists;
+        let protected_is_busy = self.spared >= protected.len();
+        if probation.len() > self.balance.probation() || protected_is_busy {
+            scan.front().or(probation.front()).or(window.front()).or(protected.front())
+        } else {
+            scan.front().or(protected.front())
+        }
+    }
+
+    /// The slot to evict next, which stays queued until `evict` or `spare`.
+    pub(crate) fn victim<'a>(
+        &mut self,
+        settings: &Settings,
+        frequency: impl Fn(u32) -> &'a Frequency,
+    ) -> Option<u32> {
+        self.balance.limit_probation(settings.get(Setting::DivisionLimit) as usize);
+        for _ in 0..MOST_CHANCES {
+            let slot = self.candidate()?;
+            let (node, hits) = (self.nodes[slot as usize], frequency(slot).get());
+            if hits == 0 {
+                return Some(slot);
+            }
+            let is_protected = node.queue == Queue::Protected;
+            if node.in_long_run && !is_protected {
+                self.balance.run_was_reused();
+            }
+            frequency(slot).set(if is_protected { hits - 1 } else { 0 });
+            self.requeue(slot, Queue::Protected);
+        }
+        self.candidate()
+    }
+
+    /// Passes over a victim that cannot be evicted now. Repeated calls bring
+    /// every other queued slot forward.
+    pub(crate) fn spare(&mut self, slot: u32) {
+        let queue = self.nodes[slot as usize].queue;
+        // Once all protected blocks were tried, those that join them count as tried too.
+        if queue == Queue::Protected || self.spared >= self.list(Queue::Protected).len() {
+            self.spared += 1;
+        }
+        self.requeue(slot, if queue == Queue::Scan { Queue::Probation } else { Queue::Protected });
+    }
+
+    /// Takes the victim, which held `key`, out of the queues.
+    pub(crate) fn evict(&mut self, slot: u32, key: Key, history: &History) {
+        let origin = match self.nodes[slot as usize] {
+            Node { queue: Queue::Protected, .. } => Origin::Protected,
+            Node { in_long_run: true, .. } => Origin::LongRun,
+            _ => Origin::Probation,
+        };
+        if origin == Origin::LongRun {
+            self.balance.run_was_wasted();
+        }
+        self.unlink(slot);
+        self.spared = 0;
+        history.remember(key, origin);
+
+        // Batches keep the shared counter cool, and the clock within a tick.
+        let unreported = &mut self.unreported[origin.clock()];
+        *unreported += 1;
+        if *unreported >= self.nodes.len() as u64 / u64::from(TURNOVER) {
+            history.ghosts.advance(origin, std::mem::take(unreported));
+        }
+    }
+}
