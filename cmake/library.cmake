@@ -73,7 +73,10 @@ function(penstock_add_archive name file)
   add_custom_command(OUTPUT ${object}
     COMMAND ${CMAKE_LINKER} -r --gc-sections --force-group-allocation ${roots}
             ${extra_objects} ${rust_archive} -o ${object}.whole
-    COMMAND ${CMAKE_OBJCOPY} --keep-global-symbols=${export_list} --discard-locals
+    # Collected code leaves its undefined symbols behind, no longer weak, and they would break
+    # other links. Strip them, but keep what a backtrace needs.
+    COMMAND ${CMAKE_OBJCOPY} --keep-global-symbols=${export_list} --strip-unneeded --wildcard
+            --keep-symbol=_R* --keep-symbol=_ZN* --keep-section=.debug_*
             --remove-section=.llvmbc --remove-section=.llvmcmd ${object}.whole ${object}
     DEPENDS penstock_cargo ${rust_archive} ${export_list} ${ARGN} ${extra_objects}
     COMMENT "Sealing lib${file}.a"
