@@ -73,6 +73,68 @@ typedef struct penstock_host {
    * A flag that turns FLUSH_KEEP into a no-op while it is nonzero.
    */
   const char *disable_flush_keep;
+  /**
+   * Like read(2). This member and those below serve IO_CACHE.
+   */
+  ptrdiff_t (*read)(int fd, void *buffer, size_t length);
+  /**
+   * Like write(2).
+   */
+  ptrdiff_t (*write)(int fd, const void *buffer, size_t length);
+  /**
+   * Like lseek(2).
+   */
+  int64_t (*seek)(int fd, int64_t offset, int whence);
+  /**
+   * Takes the place of `pread` for IO_CACHE alone, so that a server can
+   * instrument it. The default is `pread`.
+   */
+  ptrdiff_t (*stream_pread)(int fd, void *buffer, size_t length, uint64_t offset);
+  /**
+   * Likewise for `pwrite`. A SEQ_READ_APPEND log is written through it.
+   */
+  ptrdiff_t (*stream_pwrite)(int fd, const void *buffer, size_t length, uint64_t offset);
+  /**
+   * Like ftruncate(2). Removes an unfinished append from the end of a log.
+   */
+  int (*truncate)(int fd, uint64_t length);
+  /**
+   * Returns the descriptor of a new file with no name. `dir` may be null.
+   */
+  int (*create_temp_file)(const char *dir, const char *prefix);
+  /**
+   * Like close(2), for a result of `create_temp_file`.
+   */
+  int (*close)(int fd);
+  /**
+   * Shows the user that a read, or a write if `writing` is nonzero, failed
+   * for good. Called when the cache's `flags` have MY_WME or MY_FAE. A full
+   * disk first goes to `wait_for_space` if they have MY_WAIT_IF_FULL.
+   */
+  void (*report_file_error)(int writing, int fd, int error, unsigned long flags);
+  /**
+   * Like malloc(3). `flags` are the cache's, with MY_WME only on the last
+   * attempt. Set together with `free`.
+   */
+  void *(*allocate)(size_t size, unsigned long flags);
+  /**
+   * Frees a result of `allocate`.
+   */
+  void (*free)(void *memory);
+  /**
+   * The size of a cache that is opened with size 0, read at each opening.
+   * The default is 128 KiB.
+   */
+  const unsigned long *default_cache_size;
+  /**
+   * The address of the `_my_b_encr_read` variable to obey, if it is not
+   * Penstock's own. Set together with `encryption_write_hook`.
+   */
+  const void *encryption_read_hook;
+  /**
+   * The address of the matching `_my_b_encr_write`.
+   */
+  const void *encryption_write_hook;
 } penstock_host;
 
 #ifdef __cplusplus
@@ -87,9 +149,16 @@ extern "C" {
  * came from.
  *
  * @return 0, or -1 with `errno` EINVAL if `struct_size` is not that of a
- *         known version or an allocator lacks its free function.
+ *         known version or a member lacks its partner.
  */
 int penstock_set_host(const struct penstock_host *host);
+
+/**
+ * Copies the present host services to `*host`, to be amended and set again.
+ *
+ * @return 0, or -1 with `errno` EINVAL unless the caller has set `struct_size`.
+ */
+int penstock_get_host(struct penstock_host *host);
 
 #ifdef __cplusplus
 }  // extern "C"

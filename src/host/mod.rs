@@ -7,17 +7,23 @@ mod errno;
 mod out;
 mod posix;
 mod region;
+mod stream;
 mod thread;
 mod transfer;
 
+use std::ffi::CStr;
+use std::io::SeekFrom;
 use std::ptr::NonNull;
 
 pub use errno::{Errno, Result};
 pub use out::Out;
+pub(crate) use posix::seek_arguments;
 pub(crate) use region::Region;
+pub(crate) use stream::Stream;
+pub use stream::{Flags, Transfer};
 pub use thread::Thread;
 pub(crate) use thread::{ThreadMain, start_pthread};
-pub(crate) use transfer::{Partial, pread_full, pwrite_all, sync_retrying};
+pub(crate) use transfer::{Partial, pread_full, pwrite_all, sync_retrying, uninterrupted};
 
 /// A file descriptor, as the host understands it.
 pub type Fd = i32;
@@ -83,6 +89,70 @@ pub unsafe trait Host: Send + Sync {
     /// Runs `body` on a new thread that takes no signals.
     fn spawn(&self, body: Box<dyn FnOnce() + Send>) -> Result<Thread> {
         posix::spawn(body)
+    }
+
+    /// Reads at the descriptor's offset; 0 means end of file.
+    fn read(&self, fd: Fd, out: Out<'_>) -> Result<usize> {
+        posix::read(fd, out)
+    }
+
+    /// Writes at the descriptor's offset.
+    fn write(&self, fd: Fd, bytes: &[u8]) -> Result<usize> {
+        posix::write(fd, bytes)
+    }
+
+    /// Moves the descriptor's offset and returns it.
+    fn seek(&self, fd: Fd, to: SeekFrom) -> Result<u64> {
+        posix::seek(fd, to)
+    }
+
+    /// [`Host::pread`] for `IO_CACHE` and the ring, whose I/O a server
+    /// instruments while it leaves the key cache's alone.
+    fn stream_pread(&self, fd: Fd, out: Out<'_>, offset: u64) -> Result<usize> {
+        self.pread(fd, out, offset)
+    }
+
+    /// [`Host::pwrite`] for `IO_CACHE` and the ring.
+    fn stream_pwrite(&self, fd: Fd, bytes: &[u8], offset: u64) -> Result<usize> {
+        self.pwrite(fd, bytes, offset)
+    }
+
+    /// Cuts the file to `length` bytes.
+    fn truncate(&self, fd: Fd, length: u64) -> Result<()> {
+        posix::truncate(fd, length)
+    }
+
+    /// Creates a file with no name, in `dir` or else the default folder.
+    fn create_temp_file(&self, dir: Option<&CStr>, prefix: &CStr) -> Result<Fd> {
+        posix::create_temp_file(dir, prefix)
+    }
+
+    /// Closes a result of [`Host::create_temp_file`].
+    fn close(&self, fd: Fd) -> Result<()> {
+        posix::close(fd)
+    }
+
+    /// Shows a failed transfer to the user. Called only when `flags` ask for it.
+    fn report_file_error(&self, _transfer: Transfer, _fd: Fd, _error: Errno, _flags: Flags) {}
+
+    /// Allocates `size` bytes for a buffer, with any contents and alignment.
+    fn allocate(&self, size: usize, _flags: Flags) -> Result<NonNull<u8>> {
+        posix::allocate(size)
+    }
+
+    /// Frees a result of [`Host::allocate`].
+    ///
+    /// # Safety
+    ///
+    /// `memory` came from this host and is never used again.
+    unsafe fn free(&self, memory: NonNull<u8>) {
+        // SAFETY: the caller's promise, and the default allocation is malloc's.
+        unsafe { libc::free(memory.as_ptr().cast()) }
+    }
+
+    /// The buffer size of an `IO_CACHE` that is opened with size 0.
+    fn default_cache_size(&self) -> usize {
+        128 * 1024
     }
 }
 

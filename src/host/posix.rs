@@ -1,5 +1,7 @@
 //! The system calls behind the default [`Host`](super::Host) methods.
 
+use std::ffi::{CStr, c_int};
+use std::io::SeekFrom;
 use std::ptr::{self, NonNull};
 
 use super::{Errno, Fd, Out, Result, Thread, start_pthread};
@@ -59,4 +61,64 @@ pub(super) fn spawn(body: Box<dyn FnOnce() + Send>) -> Result<Thread> {
             libc::pthread_create(id, ptr::null(), main, argument)
         })
     }
+}
+
+pub(super) fn read(fd: Fd, mut out: Out<'_>) -> Result<usize> {
+    // SAFETY: `out` is writable for its length.
+    Errno::check(unsafe { libc::read(fd, out.as_mut_ptr().cast(), out.len()) })
+}
+
+pub(super) fn write(fd: Fd, bytes: &[u8]) -> Result<usize> {
+    // SAFETY: `bytes` is readable for its length.
+    Errno::check(unsafe { libc::write(fd, bytes.as_ptr().cast(), bytes.len()) })
+}
+
+/// The offset and `whence` that lseek(2) takes.
+pub(crate) fn seek_arguments(to: SeekFrom) -> Result<(i64, c_int)> {
+    Ok(match to {
+        SeekFrom::Start(offset) => (file_offset(offset)?, libc::SEEK_SET),
+        SeekFrom::Current(offset) => (offset, libc::SEEK_CUR),
+        SeekFrom::End(offset) => (offset, libc::SEEK_END),
+    })
+}
+
+pub(super) fn seek(fd: Fd, to: SeekFrom) -> Result<u64> {
+    let (offset, whence) = seek_arguments(to)?;
+    // SAFETY: takes no pointers.
+    Errno::check(unsafe { libc::lseek(fd, offset, whence) } as isize).map(|at| at as u64)
+}
+
+pub(super) fn truncate(fd: Fd, length: u64) -> Result<()> {
+    let length = file_offset(length)?;
+    // SAFETY: takes no pointers.
+    Errno::check(unsafe { libc::ftruncate(fd, length) } as isize).map(drop)
+}
+
+pub(super) fn create_temp_file(dir: Option<&CStr>, prefix: &CStr) -> Result<Fd> {
+    let default = std::env::var_os("TMPDIR").filter(|dir| !dir.is_empty());
+    let default = default.as_ref().map_or(&b"/tmp"[..], |dir| dir.as_encoded_bytes());
+    let dir = dir.map_or(default, CStr::to_bytes);
+    if dir.len() >= libc::PATH_MAX as usize {
+        return Err(Errno(libc::ENAMETOOLONG));
+    }
+    let mut path = [dir, b"/", prefix.to_bytes(), b"XXXXXX\0"].concat();
+    // SAFETY: `path` is a writable C string.
+    let fd = unsafe { libc::mkostemp(path.as_mut_ptr().cast(), libc::O_CLOEXEC) };
+    Errno::check(fd as isize)?;
+    // SAFETY: `path` is still a C string.
+    if let Err(error) = Errno::check(unsafe { libc::unlink(path.as_ptr().cast()) } as isize) {
+        close(fd)?;
+        return Err(error);
+    }
+    Ok(fd)
+}
+
+pub(super) fn close(fd: Fd) -> Result<()> {
+    // SAFETY: takes no pointers.
+    Errno::check(unsafe { libc::close(fd) } as isize).map(drop)
+}
+
+pub(super) fn allocate(size: usize) -> Result<NonNull<u8>> {
+    // SAFETY: takes no pointers.
+    NonNull::new(unsafe { libc::malloc(size) }.cast()).ok_or(Errno(libc::ENOMEM))
 }

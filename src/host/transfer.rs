@@ -15,7 +15,7 @@ impl From<Partial> for Errno {
     }
 }
 
-fn uninterrupted<T>(mut call: impl FnMut() -> Result<T>) -> Result<T> {
+pub(crate) fn uninterrupted<T>(mut call: impl FnMut() -> Result<T>) -> Result<T> {
     loop {
         match call() {
             Err(Errno(libc::EINTR)) => {}

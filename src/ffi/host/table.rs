@@ -1,6 +1,6 @@
 //! The table of host services as C sees it.
 
-use std::ffi::{c_char, c_int, c_uint, c_void};
+use std::ffi::{c_char, c_int, c_uint, c_ulong, c_void};
 
 use libc::pthread_t;
 
@@ -56,6 +56,47 @@ pub struct penstock_host {
     pub report_out_of_memory: Option<unsafe extern "C" fn(size: usize)>,
     /// A flag that turns FLUSH_KEEP into a no-op while it is nonzero.
     pub disable_flush_keep: *const c_char,
+    /// Like read(2). This member and those below serve IO_CACHE.
+    pub read: Option<unsafe extern "C" fn(fd: c_int, buffer: *mut c_void, length: usize) -> isize>,
+    /// Like write(2).
+    pub write:
+        Option<unsafe extern "C" fn(fd: c_int, buffer: *const c_void, length: usize) -> isize>,
+    /// Like lseek(2).
+    pub seek: Option<unsafe extern "C" fn(fd: c_int, offset: i64, whence: c_int) -> i64>,
+    /// Takes the place of `pread` for IO_CACHE alone, so that a server can
+    /// instrument it. The default is `pread`.
+    pub stream_pread: Option<
+        unsafe extern "C" fn(fd: c_int, buffer: *mut c_void, length: usize, offset: u64) -> isize,
+    >,
+    /// Likewise for `pwrite`. A SEQ_READ_APPEND log is written through it.
+    pub stream_pwrite: Option<
+        unsafe extern "C" fn(fd: c_int, buffer: *const c_void, length: usize, offset: u64) -> isize,
+    >,
+    /// Like ftruncate(2). Removes an unfinished append from the end of a log.
+    pub truncate: Option<unsafe extern "C" fn(fd: c_int, length: u64) -> c_int>,
+    /// Returns the descriptor of a new file with no name. `dir` may be null.
+    pub create_temp_file:
+        Option<unsafe extern "C" fn(dir: *const c_char, prefix: *const c_char) -> c_int>,
+    /// Like close(2), for a result of `create_temp_file`.
+    pub close: Option<unsafe extern "C" fn(fd: c_int) -> c_int>,
+    /// Shows the user that a read, or a write if `writing` is nonzero, failed
+    /// for good. Called when the cache's `flags` have MY_WME or MY_FAE. A full
+    /// disk first goes to `wait_for_space` if they have MY_WAIT_IF_FULL.
+    pub report_file_error:
+        Option<unsafe extern "C" fn(writing: c_int, fd: c_int, error: c_int, flags: c_ulong)>,
+    /// Like malloc(3). `flags` are the cache's, with MY_WME only on the last
+    /// attempt. Set together with `free`.
+    pub allocate: Option<unsafe extern "C" fn(size: usize, flags: c_ulong) -> *mut c_void>,
+    /// Frees a result of `allocate`.
+    pub free: Option<unsafe extern "C" fn(memory: *mut c_void)>,
+    /// The size of a cache that is opened with size 0, read at each opening.
+    /// The default is 128 KiB.
+    pub default_cache_size: *const c_ulong,
+    /// The address of the `_my_b_encr_read` variable to obey, if it is not
+    /// Penstock's own. Set together with `encryption_write_hook`.
+    pub encryption_read_hook: *const c_void,
+    /// The address of the matching `_my_b_encr_write`.
+    pub encryption_write_hook: *const c_void,
 }
 
 /// Replaces the process-wide host services with a copy of `*host`; null
@@ -65,9 +106,18 @@ pub struct penstock_host {
 /// came from.
 ///
 /// @return 0, or -1 with `errno` EINVAL if `struct_size` is not that of a
-///         known version or an allocator lacks its free function.
+///         known version or a member lacks its partner.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn penstock_set_host(host: *const penstock_host) -> c_int {
     // SAFETY: the caller passes null or a table whose members keep their contracts.
     or_errno(-1, || unsafe { super::install(host) }.map(|()| 0))
+}
+
+/// Copies the present host services to `*host`, to be amended and set again.
+///
+/// @return 0, or -1 with `errno` EINVAL unless the caller has set `struct_size`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn penstock_get_host(host: *mut penstock_host) -> c_int {
+    // SAFETY: the caller passes null or a writable table that starts with its size.
+    or_errno(-1, || unsafe { super::copy_to(host) }.map(|()| 0))
 }

@@ -1,0 +1,138 @@
+//! Whole transfers for `IO_CACHE` and the ring: continued when cut short,
+//! waited for on a full disk and reported, as the caller's flags ask.
+
+use std::ffi::c_ulong;
+
+use super::transfer::uninterrupted;
+use super::{Errno, Fd, Host, Out, Partial, Result};
+
+/// MariaDB's `myf` bits. Those not named here pass through to the host.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Flags(pub c_ulong);
+
+impl Flags {
+    /// `MY_WME`: the host shows a message for each failure.
+    pub const REPORT: Self = Self(16);
+    /// `MY_WAIT_IF_FULL`: a write asks [`Host::wait_for_space`] before failing.
+    pub const WAIT_IF_FULL: Self = Self(32);
+    /// `MY_FAE`, which also asks for messages.
+    pub(crate) const FATAL: Self = Self(8);
+    /// `MY_NABP | MY_FNABP`.
+    pub(crate) const ALL_OR_NOTHING: Self = Self(4 | 2);
+    pub(crate) const ENCRYPT: Self = Self(64);
+    pub(crate) const DONT_CHECK_FILESIZE: Self = Self(128);
+    pub(crate) const FULL_IO: Self = Self(512);
+
+    /// Whether any bit of `other` is set.
+    pub fn has(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    /// These flags and `other`.
+    pub fn with(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    /// These flags less `other`.
+    pub fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
+    }
+}
+
+/// What was being done to a file when it failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Transfer {
+    /// Reading.
+    Read,
+    /// Writing.
+    Write,
+}
+
+/// A descriptor, with the host and flags that its transfers use.
+#[derive(Clone, Copy)]
+pub(crate) struct Stream<'a> {
+    pub(crate) host: &'a dyn Host,
+    pub(crate) fd: Fd,
+    pub(crate) flags: Flags,
+}
+
+impl Stream<'_> {
+    /// Reads at the descriptor's offset: one transfer, or with `FULL_IO` until
+    /// `out` is full or the file ends.
+    pub(crate) fn read(self, mut out: Out<'_>) -> Result<usize> {
+        let wanted = out.len();
+        let mut done = 0;
+        while done < wanted {
+            let count = uninterrupted(|| self.host.read(self.fd, out.part(done..wanted)))
+                .map_err(|error| self.report(Transfer::Read, error))?;
+            done += count.min(wanted - done);
+            if count == 0 || !self.flags.has(Flags::FULL_IO) {
+                break;
+            }
+        }
+        Ok(done)
+    }
+
+    /// Reads at `offset` until `out` is full or the file ends.
+    pub(crate) fn read_at(self, mut out: Out<'_>, offset: u64) -> Result<usize> {
+        let wanted = out.len();
+        let mut done = 0;
+        while done < wanted {
+            let at = offset.saturating_add(done as u64);
+            match uninterrupted(|| self.host.stream_pread(self.fd, out.part(done..wanted), at)) {
+                Ok(0) => break,
+                Ok(count) => done += count.min(wanted - done),
+                Err(error) => return Err(self.report(Transfer::Read, error)),
+            }
+        }
+        Ok(done)
+    }
+
+    /// Like [`Self::read_at`], but the end of the file is an error.
+    pub(crate) fn read_exact_at(self, out: Out<'_>, offset: u64) -> Result<()> {
+        let wanted = out.len();
+        if self.read_at(out, offset)? < wanted {
+            return Err(self.report(Transfer::Read, Errno::FILE_TOO_SHORT));
+        }
+        Ok(())
+    }
+
+    /// Writes all of `bytes` at `offset`, or else at the descriptor's offset.
+    pub(crate) fn write(
+        self,
+        bytes: &[u8],
+        offset: Option<u64>,
+    ) -> std::result::Result<(), Partial> {
+        let mut written = 0;
+        let mut waits = 0;
+        while written < bytes.len() {
+            let rest = &bytes[written..];
+            let error = match uninterrupted(|| match offset {
+                Some(offset) => self.host.stream_pwrite(self.fd, rest, offset + written as u64),
+                None => self.host.write(self.fd, rest),
+            }) {
+                // A host that takes nothing and reports nothing would spin us forever.
+                Ok(0) => Errno(libc::EIO),
+                Ok(count) => {
+                    written += count.min(rest.len());
+                    continue;
+                }
+                Err(error) => error,
+            };
+            let may_wait = error.is_disk_full() && self.flags.has(Flags::WAIT_IF_FULL);
+            if !(may_wait && self.host.wait_for_space(self.fd, waits)) {
+                return Err(Partial { written, error: self.report(Transfer::Write, error) });
+            }
+            waits = waits.saturating_add(1);
+        }
+        Ok(())
+    }
+
+    #[cold]
+    pub(crate) fn report(self, transfer: Transfer, error: Errno) -> Errno {
+        if self.flags.has(Flags::REPORT.with(Flags::FATAL)) {
+            self.host.report_file_error(transfer, self.fd, error, self.flags);
+        }
+        error
+    }
+}
