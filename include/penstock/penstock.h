@@ -4,8 +4,10 @@
 #define PENSTOCK_PENSTOCK_H
 
 #include "host.h"
+#include "io_cache.h"
 #include "key_cache.h"
 #include "key_cache_ext.h"
+#include "ring.h"
 #include "version.h"
 
 #endif

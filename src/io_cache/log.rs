@@ -1,0 +1,222 @@
+//! `SEQ_READ_APPEND`: keeps the struct's window in step with a [`Ring`].
+//!
+//! The inline read moves `read_pos` with no lock, so the struct holds the true
+//! read position. Each call that reads takes it from there and puts it back
+//! under the ring's read lock. Appends touch neither those fields nor `error`.
+
+use std::cell::UnsafeCell;
+use std::ops::Range;
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::view::{get, set};
+use super::{Cache, Failed, Kind, Outcome};
+use crate::host::{Errno, Flags, Host, Out, Result};
+use crate::ring::{Options, Reader, Ring};
+
+/// What a `SEQ_READ_APPEND` cache points to.
+pub(crate) struct Log {
+    /// The read lock, while C holds it between calls. Only its holder looks.
+    /// It borrows `ring`.
+    held: UnsafeCell<Option<Reader<'static>>>,
+    pub(crate) ring: Ring,
+    /// The struct's empty write area. MariaDB's inline `my_b_write_byte` stores
+    /// a byte there regardless.
+    stray_byte: UnsafeCell<u8>,
+    allocation: NonNull<u8>,
+}
+
+const LOG_ALLOCATION_BYTES: usize = size_of::<Log>() + align_of::<Log>();
+
+impl Cache {
+    pub(super) fn open_log(
+        &mut self,
+        host: &Arc<dyn Host>,
+        length: u64,
+        buffer_bytes: usize,
+        allocation_flags: Flags,
+    ) -> Result<()> {
+        let options = Options { buffer_bytes, read_from: self.pos_in_file(), flags: self.flags() };
+        let ring =
+            Ring::with_length(Arc::clone(host), self.file(), length, options, allocation_flags)?;
+        let allocation = host.allocate(LOG_ALLOCATION_BYTES, allocation_flags)?;
+        set!(self.alloced_buffer = ring.memory_bytes() + LOG_ALLOCATION_BYTES);
+        let aligned = allocation.as_ptr().map_addr(|at| at.next_multiple_of(align_of::<Log>()));
+        let log = aligned.cast::<Log>();
+        // SAFETY: aligned, and within the allocation.
+        let stray_byte = unsafe {
+            log.write(Log { held: None.into(), ring, stray_byte: 0.into(), allocation });
+            (*log).stray_byte.get()
+        };
+        self.point_at(stray_byte);
+        set!(self.append_buffer_lock.log = log.cast());
+        Ok(())
+    }
+
+    pub(super) fn close_log(&mut self) -> Outcome {
+        let log = get!(self.append_buffer_lock.log).cast::<Log>();
+        // SAFETY: the type is SEQ_READ_APPEND, so `open_log` wrote it, and no
+        // other thread uses a cache that is being ended. The lock goes before
+        // the ring moves.
+        let ring = unsafe {
+            *(*log).held.get() = None;
+            let Log { ring, allocation, .. } = log.read();
+            self.host().free(allocation);
+            ring
+        };
+        if self.file() == -1 {
+            ring.discard();
+            return Ok(());
+        }
+        ring.close().map_err(|error| self.fail(error))
+    }
+
+    /// The log, or `EINVAL` for another type. It lives until the cache is ended.
+    #[inline]
+    pub(crate) fn log<'a>(&self) -> Result<&'a Log> {
+        if get!(self.r#type) != Kind::Log as u32 {
+            return Err(Errno(libc::EINVAL));
+        }
+        // SAFETY: with this type, `open_log` has set the pointer.
+        Ok(unsafe { &*get!(self.append_buffer_lock.log).cast() })
+    }
+
+    /// Tells the calling thread of a writer's failure. `error` is the reader's.
+    #[cold]
+    fn fail_writer(&self, error: Errno) -> Failed {
+        (self.environment.set_error)(error);
+        Failed
+    }
+
+    /// `my_b_append`.
+    #[inline]
+    pub(crate) fn append(&self, bytes: &[u8]) -> Outcome {
+        self.log().and_then(|log| log.ring.append(bytes)).map(drop).map_err(|e| self.fail_writer(e))
+    }
+
+    /// `my_b_append_tell`.
+    pub(crate) fn append_tell(&self) -> u64 {
+        self.log().map_or_else(|_| self.tell(), |log| log.ring.reserved())
+    }
+
+    pub(super) fn flush_log(&mut self) -> Outcome {
+        let log = self.log().map_err(|error| self.fail_writer(error))?;
+        if get!(self.write_pos) != log.stray_byte.get() {
+            // A second stray byte would land past the first; refusing stops it.
+            return Err(self.fail_writer(Errno(libc::EINVAL)));
+        }
+        let result = log.ring.flush();
+        let raw = self.as_ptr();
+        // SAFETY: both fields are aligned words, and on a log we change them
+        // only atomically. Relaxed: they are statistics.
+        unsafe {
+            AtomicU64::from_ptr(&raw mut (*raw).end_of_file)
+                .fetch_max(log.ring.published(), Relaxed);
+            AtomicU64::from_ptr(&raw mut (*raw).disk_writes)
+                .fetch_max(log.ring.file_writes(), Relaxed);
+        }
+        result.map_err(|error| self.fail_writer(error))
+    }
+
+    /// Runs `action` on the ring's reader, placed where the struct says.
+    #[inline]
+    pub(crate) fn with_reader<T>(
+        &mut self,
+        action: impl FnOnce(&mut Reader<'_>) -> T,
+    ) -> Result<T> {
+        let log = self.log()?;
+        let mut locked;
+        let reader = if log.ring.is_reader_held_by_this_thread() {
+            // SAFETY: we hold the lock, and no caller of ours is in `action`.
+            unsafe { &mut *log.held.get() }.as_mut().ok_or(Errno(libc::EDEADLK))?
+        } else {
+            locked = log.ring.reader()?;
+            &mut locked
+        };
+        reader.seek(self.tell());
+        let result = action(reader);
+        let window = reader.buffered().as_ptr_range();
+        self.set_pos_in_file(reader.position());
+        set!(self.request_pos = window.start.cast_mut());
+        set!(self.read_pos = window.start.cast_mut());
+        set!(self.read_end = window.end.cast_mut());
+        Ok(result)
+    }
+
+    /// Takes the read lock until [`Self::unlock_reader`]; returns the position.
+    pub(crate) fn lock_reader(&mut self) -> Result<u64> {
+        let log: &'static Log = self.log()?;
+        let reader = log.ring.reader()?;
+        // SAFETY: we hold the lock.
+        unsafe { *log.held.get() = Some(reader) };
+        Ok(self.tell())
+    }
+
+    /// Claims `len` bytes from `offset`, where the lock was taken, and unlocks
+    /// even if that fails. `EPERM` unless this thread holds the lock.
+    pub(crate) fn unlock_reader(&mut self, offset: u64, len: u64) -> Result<()> {
+        let log = self.log()?;
+        if !log.ring.is_reader_held_by_this_thread() {
+            return Err(Errno(libc::EPERM));
+        }
+        let claimed = self.with_reader(|reader| {
+            reader.seek(offset);
+            if len == 0 { Ok(()) } else { reader.claim(len).map(drop) }
+        });
+        // SAFETY: we hold the lock, and are done with `held` before it is released.
+        drop(unsafe { (*log.held.get()).take() });
+        claimed?
+    }
+
+    /// Fills `out`, or loads a window if it is empty.
+    pub(super) fn read_log(&mut self, out: Out<'_>) -> Outcome {
+        let wanted = out.len();
+        let read = self.with_reader(|reader| match wanted {
+            0 => reader.fill().map(|_| 0),
+            _ => reader.read(out),
+        });
+        match read.flatten() {
+            Ok(0) if wanted == 0 && self.unread().is_empty() => _ = self.fall_short(0),
+            Ok(count) if count < wanted => return Err(self.fall_short(count)),
+            Ok(_) => {}
+            Err(error) => return Err(self.fail(error)),
+        }
+        Ok(())
+    }
+
+    pub(super) fn seek_log(&mut self, offset: u64) {
+        // Reading does not depend on this flush, and the next one reports its failure.
+        let _ = self.flush_log();
+        if let Err(error) = self.with_reader(|reader| reader.seek(offset)) {
+            self.fail(error);
+        }
+    }
+
+    /// Appends all of `source` as one range, and leaves it a `READ_CACHE`.
+    pub(crate) fn pour(&self, source: &mut Cache) -> Result<Range<u64>> {
+        let ring = &self.log()?.ring;
+        // Each failure of `source` has set the thread's error number.
+        let cause = |Failed| Errno::last();
+        match source.kind() {
+            Kind::Write => source.reopen(Kind::Read, 0, false).map_err(cause)?,
+            Kind::Read if source.end_of_file() != u64::MAX => source.seek(0),
+            _ => return Err(Errno(libc::EINVAL)),
+        }
+        let len = source.end_of_file();
+        if let Some(whole) = source.unread().get(..len as usize) {
+            let range = ring.append(whole)?;
+            source.consume(len as usize);
+            return Ok(range);
+        }
+        // Later appends wait behind a reservation, so read first what we can.
+        source.has_more().map_err(cause)?;
+        let mut reservation = ring.reserve(len)?;
+        source.drain(len, |bytes| reservation.write(bytes)).map_err(cause)?;
+        if reservation.remaining() > 0 {
+            return Err(Errno::FILE_TOO_SHORT);
+        }
+        reservation.commit()
+    }
+}

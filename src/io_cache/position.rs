@@ -1,0 +1,130 @@
+//! Seeking, and switching between reading and writing.
+
+use super::{Cache, Failed, Kind, Outcome, misalignment};
+use crate::host::{Errno, Out};
+
+impl Cache {
+    /// `my_b_seek`. A writer whose flush fails stays where it is, because its
+    /// pending bytes belong there.
+    pub(crate) fn seek(&mut self, offset: u64) {
+        let index = offset.wrapping_sub(self.pos_in_file());
+        match self.kind() {
+            Kind::Log => return self.seek_log(offset),
+            Kind::Read if index < self.window_len() as u64 => {
+                return self.set_read_index(index as usize);
+            }
+            Kind::Read => self.set_window(offset, 0),
+            Kind::Write if index < (self.pending().len() + self.room()) as u64 => {
+                self.unsend_from(index as usize);
+                return self.set_pending_len(index as usize);
+            }
+            Kind::Write if self.flush().is_err() => return,
+            Kind::Write => self.set_room_short_by(misalignment(offset)),
+            Kind::Closed | Kind::Fifo | Kind::Net => {}
+        }
+        self.set_pos_in_file(offset);
+        self.set_needs_seek(true);
+    }
+
+    /// `seek_io_cache`.
+    pub(crate) fn seek_clamped(&mut self, offset: u64) {
+        let in_window = (self.pos_in_file()..self.window_end()).contains(&offset);
+        match self.kind() {
+            Kind::Log => self.seek(offset.min(self.append_tell())),
+            Kind::Read if !in_window => {
+                self.set_window(offset.min(self.end_of_file()), 0);
+                self.set_needs_seek(true);
+            }
+            _ => self.seek(offset),
+        }
+    }
+
+    /// `my_b_filelength`.
+    pub(crate) fn file_length(&mut self) -> Outcome<u64> {
+        match self.kind() {
+            Kind::Write => return Ok(self.tell()),
+            // The ring never uses the descriptor's offset.
+            Kind::Log => {}
+            _ => self.set_needs_seek(true),
+        }
+        self.measure_file()
+    }
+
+    /// `reinit_io_cache`.
+    pub(crate) fn reopen(&mut self, kind: Kind, offset: u64, discard: bool) -> Outcome {
+        if !matches!(kind, Kind::Read | Kind::Write) || self.capacity() == 0 {
+            (self.environment.set_error)(Errno(libc::EINVAL));
+            return Err(Failed);
+        }
+        if !discard && (self.pos_in_file()..=self.tell()).contains(&offset) {
+            self.reopen_in_buffer(kind, (offset - self.pos_in_file()) as usize);
+        } else {
+            self.reopen_empty(kind, offset, discard)?;
+        }
+        if kind == Kind::Write {
+            self.set_end_of_file(u64::MAX);
+        }
+        self.set_error(0);
+        self.set_kind(kind);
+        Ok(())
+    }
+
+    fn reopen_in_buffer(&mut self, kind: Kind, index: usize) {
+        let was_writing = self.kind() == Kind::Write;
+        if kind == Kind::Write {
+            if !was_writing {
+                self.set_room_short_by(0);
+                self.set_needs_seek(true);
+            }
+            self.unsend_from(index);
+            return self.set_pending_len(index);
+        }
+        if was_writing {
+            self.set_window_len(self.pending().len());
+            self.set_end_of_file(self.tell());
+            self.set_written_prefix(0);
+            self.set_needs_seek(self.file() != -1);
+        }
+        self.set_read_index(index);
+    }
+
+    fn reopen_empty(&mut self, kind: Kind, offset: u64, discard: bool) -> Outcome {
+        let written = self.tell();
+        if !discard {
+            self.flush()?;
+        }
+        match (self.kind(), kind) {
+            (Kind::Write, Kind::Read) => self.set_end_of_file(written),
+            // Without a file, or with ciphertext in it, there is nothing to measure.
+            (Kind::Read, Kind::Read) if !self.is_encrypted() && self.file() >= 0 => {
+                let length = self.measure_file().unwrap_or(self.end_of_file());
+                self.set_end_of_file(length);
+            }
+            _ => {}
+        }
+        self.set_window(offset, 0);
+        self.set_pending_len(0);
+        self.set_written_prefix(0);
+        self.set_needs_seek(true);
+        if kind == Kind::Write && self.is_encrypted() && offset != 0 && self.file() != -1 {
+            self.reload_encrypted_block()?;
+        } else if kind == Kind::Write {
+            self.set_room_short_by(misalignment(offset));
+        } else {
+            // An inline write must not find room in a reader.
+            self.set_room_short_by(self.capacity());
+        }
+        Ok(())
+    }
+
+    /// Ciphertext is written in whole blocks, so writing resumes with the start
+    /// of this one back in the buffer.
+    fn reload_encrypted_block(&mut self) -> Outcome {
+        let (read_hook, _) = (self.environment.encryption_hooks)();
+        self.call_reader(read_hook, Out::from(&mut [0u8; 0][..]))?;
+        self.set_pending_len(self.window_len() - self.unread().len());
+        self.set_room_short_by(0);
+        self.set_needs_seek(true);
+        Ok(())
+    }
+}
