@@ -14,9 +14,9 @@ need_packages() {
   [ ${#missing[@]} != 0 ] || return 0
   echo "Installing ${missing[*]} ..." >&2
   [ "$(id -u)" = 0 ] || as_root=(sudo)
-  if ! { "${as_root[@]}" apt-get -qq update &&
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
-      apt-get -qq install --no-install-recommends "${missing[@]}" >/dev/null; }; then
+  "${as_root[@]}" apt-get -qq update || true # Some other repository may be down.
+  if ! "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+    apt-get -qq install --no-install-recommends "${missing[@]}" >/dev/null; then
     echo "Please install these packages, then try again: ${missing[*]}" >&2
     return 1
   fi
