@@ -161,8 +161,9 @@ static int create_thread(pthread_t *thread, void *(*start)(void *), void *argume
     thread_body *body = malloc(sizeof *body);
     CHECK(body);
     *body = (thread_body){start, argument};
-    LOCKED(usage.threads_started++, usage.live_threads++);
+    LOCKED(usage.live_threads++);
     CHECK_EQ(pthread_create(thread, NULL, run_thread, body), 0);
+    LOCKED(usage.threads_started++, usage.newest_thread = *thread);
   }
   return (int)end(rule, error_of(rule));
 }

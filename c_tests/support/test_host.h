@@ -51,6 +51,7 @@ typedef struct {
 typedef struct {
   size_t live_allocations, live_bytes;
   unsigned threads_started, live_threads, out_of_memory_reports;
+  pthread_t newest_thread;
 } host_usage;
 
 /* The table, to amend before passing it to penstock_set_host(). Its memory comes dirty. */
