@@ -41,6 +41,8 @@ mod settings;
 mod shared;
 mod statistics;
 mod table;
+#[cfg(test)]
+mod tests;
 
 pub use cache::{Flush, KeyCache, WriteMode};
 pub use checkpoint::Checkpoint;

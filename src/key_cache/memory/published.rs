@@ -118,7 +118,7 @@ impl<T, L: Default + Send + Sync> Published<T, L> {
             let visit = self.announce(visitor, ENTERED);
             // Acquire pairs with the Release in `open`: we see what was done
             // behind the gate.
-            if !self.closed.load(Acquire) {
+            if !self.closed.load(Acquire) || weakened("the gate") {
                 return action(self.value(&visit), &visitor.local);
             }
             drop(visit);

@@ -6,7 +6,7 @@ use crate::key_cache::geometry::Key;
 use crate::key_cache::policy::Admission;
 use crate::key_cache::settings::Settings;
 use crate::key_cache::table::Index;
-use crate::key_cache::table::frame::{FrameId, LINKED, LISTED_DIRTY, WRITING};
+use crate::key_cache::table::frame::{FrameId, LISTED_DIRTY, WRITING};
 use crate::sync::atomic::Ordering::Relaxed;
 use crate::sync::weakened;
 
@@ -157,11 +157,8 @@ impl Locked<'_> {
     fn try_unlink(&self, slot: u32) -> bool {
         let frame = self.place.frame(slot);
         let Some(stripe) = self.place.index.try_lock(frame.key()) else { return false };
-        let unused = if weakened("eviction spares busy frames") {
-            frame.has(LINKED)
-        } else {
-            frame.is_idle()
-        };
+        let unused =
+            frame.is_idle() || weakened("eviction spares busy frames") && frame.has(WRITING);
         if unused {
             stripe.unlink(self.place.id(slot));
         }

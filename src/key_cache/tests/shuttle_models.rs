@@ -1,0 +1,278 @@
+//! The locking protocols, through the public API under random schedules. Each
+//! block is one repeated byte, its version, so a torn or stale one shows.
+
+use std::sync::Arc;
+
+use shuttle::scheduler::{PctScheduler, RandomScheduler};
+use shuttle::{Config, FailurePersistence, Runner};
+
+use super::disk::{Disk, tiny};
+use super::must_fail;
+use crate::host::{Errno, Fd};
+use crate::key_cache::{Flush, Geometry, KeyCache, WriteMode};
+
+const BLOCK: usize = 1024;
+const FILE: Fd = 3;
+const OTHER: Fd = 4;
+const BLOCKS: usize = 24;
+
+struct World {
+    disk: Arc<Disk>,
+    cache: KeyCache,
+}
+
+impl World {
+    fn new(settings: &str) -> Arc<Self> {
+        let disk = Arc::new(Disk::default());
+        [FILE, OTHER]
+            .into_iter()
+            .for_each(|fd| disk.with(fd, |file| file.bytes = vec![0; BLOCKS * BLOCK]));
+        Arc::new(Self { cache: disk.cache(tiny(BLOCK, 0), settings), disk })
+    }
+
+    fn write(&self, fd: Fd, block: usize, version: u8) {
+        self.cache
+            .write(fd, (block * BLOCK) as u64, &[version; BLOCK], WriteMode::Deferred)
+            .unwrap();
+    }
+
+    fn read(&self, fd: Fd, block: usize) -> u8 {
+        let mut bytes = vec![0; BLOCK];
+        self.cache.read(fd, (block * BLOCK) as u64, &mut bytes).unwrap();
+        version_of(&bytes)
+    }
+
+    fn stored(&self, fd: Fd, block: usize) -> u8 {
+        version_of(&self.disk.contents(fd)[block * BLOCK..][..BLOCK])
+    }
+
+    fn flush(&self, kind: Flush) {
+        self.cache.flush(FILE, kind).unwrap();
+    }
+
+    /// Both the cache and, after a flush, the file have `version` in block 0.
+    fn ends_with(&self, version: u8) {
+        assert_eq!(self.read(FILE, 0), version, "wrong bytes in the cache");
+        self.flush(Flush::Release);
+        assert_eq!(self.stored(FILE, 0), version, "wrong bytes in the file");
+    }
+
+    /// Runs the tasks at once and waits for them.
+    fn race(self: &Arc<Self>, tasks: &[fn(&World)]) {
+        let start = |task: &fn(&World)| {
+            let (world, task) = (Arc::clone(self), *task);
+            shuttle::thread::spawn(move || task(&world))
+        };
+        tasks
+            .iter()
+            .map(start)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|thread| thread.join().unwrap());
+    }
+}
+
+fn version_of(bytes: &[u8]) -> u8 {
+    assert!(bytes.iter().all(|byte| *byte == bytes[0]), "wrong bytes: a torn block");
+    bytes[0]
+}
+
+fn explore(model: fn()) {
+    let schedules = std::env::var("PENSTOCK_SCHEDULES").map_or(400, |text| text.parse().unwrap());
+    let mut config = Config::new();
+    config.stack_size = 1 << 20;
+    config.failure_persistence = FailurePersistence::None;
+    config.silence_warnings = true;
+    Runner::new(RandomScheduler::new_from_seed(1, schedules), config.clone()).run(model);
+    Runner::new(PctScheduler::new_from_seed(1, 3, schedules), config).run(model);
+}
+
+fn write_during_flush() {
+    let world = World::new("write_behind=0");
+    world.write(FILE, 0, 1);
+    world.race(&[|world| world.flush(Flush::Keep), |world| world.write(FILE, 0, 2)]);
+    world.stored(FILE, 0);
+    world.ends_with(2);
+}
+
+fn two_flushers_of_one_file() {
+    let world = World::new("write_behind=0");
+    world.write(FILE, 0, 1);
+    let flush_and_look = |world: &World| {
+        world.flush(Flush::Keep);
+        assert_eq!(world.stored(FILE, 0), 1, "wrong bytes after a flush");
+    };
+    world.race(&[flush_and_look, flush_and_look]);
+}
+
+fn older_write_back_never_lands_last() {
+    let world = World::new("write_behind=0");
+    world.write(FILE, 0, 1);
+    let write_and_flush = |world: &World| {
+        world.write(FILE, 0, 2);
+        world.flush(Flush::Keep);
+    };
+    world.race(&[|world| world.flush(Flush::Keep), write_and_flush]);
+    world.ends_with(2);
+}
+
+fn write_against_first_fill() {
+    let world = World::new("write_behind=0");
+    let read = |world: &World| _ = world.read(FILE, 0);
+    let preload =
+        |world: &World| _ = world.cache.preload(FILE, [(0, 2 * BLOCK as u64)].into_iter()).unwrap();
+    world.race(&[read, read, preload, |world| world.write(FILE, 0, 1)]);
+    world.ends_with(1);
+}
+
+fn write_against_top_up_and_insert() {
+    let world = World::new("write_behind=0");
+    world.cache.write(FILE, 0, &[0; BLOCK / 2], WriteMode::Deferred).unwrap();
+    let insert = |world: &World| world.cache.insert(FILE, 0, &[0; BLOCK]).unwrap();
+    world.race(&[|world| _ = world.read(FILE, 0), insert, |world| world.write(FILE, 0, 1)]);
+    world.ends_with(1);
+}
+
+fn eviction_with_no_free_block() {
+    let world = World::new("write_behind=0");
+    (0..world.cache.blocks()).for_each(|block| world.write(OTHER, block, 1));
+    let write_then_read = |world: &World| {
+        for version in 1..3 {
+            world.cache.write(FILE, 0, &[version; BLOCK], WriteMode::Through).unwrap();
+            assert_eq!(world.read(FILE, 0), version, "wrong bytes read back");
+        }
+    };
+    let churn = |world: &World| {
+        (1..BLOCKS).for_each(|block| assert_eq!(world.read(FILE, block), 0, "wrong bytes"))
+    };
+    world.race(&[write_then_read, churn, churn]);
+    world.ends_with(2);
+    assert_eq!(world.read(OTHER, 0), 1, "wrong bytes after an eviction");
+}
+
+fn bypass_against_fill() {
+    let world = World::new("write_behind=0");
+    let frames = world.cache.blocks();
+    (0..frames - 1).for_each(|block| world.write(OTHER, block, 1));
+    world.disk.with(OTHER, |file| file.failing = true);
+    // The one usable frame is sometimes busy, so the write sometimes bypasses.
+    let read_both =
+        |world: &World| [1, 0].into_iter().for_each(|block| _ = world.read(FILE, block));
+    world.race(&[read_both, |world| world.write(FILE, 0, 1), read_both]);
+    world.ends_with(1);
+    assert_eq!(world.cache.flush(OTHER, Flush::Keep), Err(Errno(libc::EIO)));
+    world.disk.with(OTHER, |file| file.failing = false);
+    world.cache.flush(OTHER, Flush::Keep).unwrap();
+    (0..frames - 1).for_each(|block| assert_eq!(world.stored(OTHER, block), 1));
+}
+
+fn discard_against_write_behind() {
+    let world = World::new("dirty_background_percent=0,dirty_small_bytes=0");
+    (0..3).for_each(|block| world.write(FILE, block, 1));
+    shuttle::thread::yield_now();
+    world.flush(Flush::Discard);
+    world.disk.with(FILE, |file| file.bytes.clear());
+    world.write(FILE, 0, 2);
+    world.cache.end();
+    assert!(world.disk.contents(FILE).is_empty(), "wrong bytes: the truncated file grew");
+}
+
+fn release_against_checkpoint_sync() {
+    let world = World::new("write_behind=0");
+    world.write(FILE, 0, 1);
+    let checkpoint = world.cache.start_checkpoint(true).unwrap();
+    world.flush(Flush::Release);
+    world.disk.with(FILE, |file| file.syncs = 0);
+    checkpoint.wait().unwrap();
+    assert_eq!(world.disk.with(FILE, |file| file.syncs), 0, "wrong file synced");
+}
+
+fn calls_against_resizes(resize: fn(&World)) {
+    let world = World::new("dirty_background_percent=0,dirty_small_bytes=0");
+    world.write(FILE, 0, 1);
+    let write_and_check = |world: &World| {
+        for version in 2..5 {
+            world.write(FILE, 0, version);
+            if version == 3 {
+                world.flush(Flush::Release);
+            }
+            assert_eq!(world.read(FILE, 0), version, "wrong bytes read back");
+        }
+    };
+    world.race(&[resize, write_and_check, |world| {
+        (1..4).for_each(|block| _ = world.read(FILE, block))
+    }]);
+    world.ends_with(4);
+}
+
+fn resize_that_keeps_blocks() {
+    calls_against_resizes(|world| world.cache.resize(tiny(BLOCK, 4)).unwrap());
+}
+
+fn resize_through_disabled() {
+    calls_against_resizes(|world| {
+        world.cache.resize(Geometry::new(0, BLOCK).unwrap()).unwrap();
+        world.cache.resize(tiny(2 * BLOCK, 0)).unwrap();
+    });
+}
+
+/// A write-through that fails leaves a dirty block that no writer cleans up.
+fn resize_against_failed_write() {
+    let world = World::new("write_behind=0");
+    let fail_once = |world: &World| {
+        world.disk.with(FILE, |file| file.failing = true);
+        world.write(FILE, 0, 1);
+        world.disk.with(FILE, |file| file.failing = false);
+    };
+    world.race(&[|world| _ = world.cache.rebuild(tiny(BLOCK, 4)), fail_once]);
+    let _stored_failure = world.cache.flush(FILE, Flush::Keep);
+    world.ends_with(1);
+}
+
+/// The old copy must not come back once the new one has been evicted.
+fn eviction_during_carry_over() {
+    let world = World::new("write_behind=0");
+    (0..8).rev().for_each(|block| _ = world.read(FILE, block));
+    let write_and_evict = |world: &World| {
+        shuttle::thread::yield_now();
+        world.write(FILE, 0, 1);
+        (0..3)
+            .flat_map(|_| 0..BLOCKS)
+            .for_each(|block| _ = (world.read(OTHER, block), world.read(OTHER, block)));
+        assert_eq!(world.read(FILE, 0), 1, "wrong bytes read back");
+    };
+    world.race(&[|world| world.cache.resize(tiny(BLOCK, 1)).unwrap(), write_and_evict]);
+}
+
+macro_rules! models {
+    ($($model:ident needs $step:literal;)*) => {$(
+        mod $model {
+            #[test]
+            fn holds() {
+                super::explore(super::$model);
+            }
+
+            #[test]
+            fn fails_when_weakened() {
+                let path = concat!(module_path!(), "::fails_when_weakened");
+                super::must_fail(path, $step, "wrong", || super::explore(super::$model));
+            }
+        }
+    )*};
+}
+
+models! {
+    write_during_flush needs "a write in flight stays dirty";
+    two_flushers_of_one_file needs "a flush waits for writes in flight";
+    older_write_back_never_lands_last needs "one writer per block";
+    write_against_first_fill needs "a write cancels the fill";
+    write_against_top_up_and_insert needs "a fill skips known bytes";
+    eviction_with_no_free_block needs "eviction spares busy frames";
+    bypass_against_fill needs "fill waits for bypass";
+    discard_against_write_behind needs "a release waits for I/O";
+    release_against_checkpoint_sync needs "release waits for sync";
+    resize_that_keeps_blocks needs "the gate";
+    resize_through_disabled needs "the gate";
+    resize_against_failed_write needs "the last flush of a resize";
+    eviction_during_carry_over needs "a block leaves the old table";
+}
