@@ -42,7 +42,9 @@ impl Access<'_> {
     /// With `save`, a block that is dirty is written first.
     pub(crate) fn purge(self, fd: Fd, save: bool) -> Result<()> {
         // The old table first, so that no block slips from it behind our sweep.
-        if let Some(table) = self.predecessor {
+        if let Some(table) =
+            self.predecessor.filter(|_| !weakened("a release purges the old table"))
+        {
             Self { table, predecessor: None, ..self }.purge(fd, false)?;
         }
         let mut from = 0;

@@ -187,9 +187,7 @@ impl<'a> Access<'a> {
                 frame.known()
             });
         }
-        if !weakened("a block leaves the old table") {
-            old.free(&stripe, id);
-        }
+        old.free(&stripe, id);
         true
     }
 

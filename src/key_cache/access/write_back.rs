@@ -132,54 +132,57 @@ impl Run<'_> {
     }
 
     fn write(&mut self) {
-        let access = self.access;
         // Asked after the frames were claimed: their bytes may be the repair's.
         let under_repair = !self.parts.is_empty()
             && !matches!(self.purpose, Purpose::Flush | Purpose::Throttle)
-            && access.shared.files.is_under_repair(self.fd);
-        let (mut done, mut done_bytes) = (0, 0);
-        while let Some(first) = self.parts.get(done) {
-            if under_repair && self.purpose != Purpose::Checkpoint {
-                self.finish(first, Outcome::Kept);
-                done += 1;
-                continue;
+            && self.access.shared.files.is_under_repair(self.fd);
+        let may_write = !under_repair || self.purpose == Purpose::Checkpoint;
+        let reached = if may_write && !self.parts.is_empty() {
+            self.transfer(0, 0..self.buffer.len())
+        } else {
+            0
+        };
+        let mut start = 0;
+        for index in 0..self.parts.len() {
+            let bytes = start..start + self.parts[index].bytes.len();
+            start = bytes.end;
+            // After a failure each block gets a write of its own, so that one
+            // bad block does not take its neighbours with it.
+            let written = bytes.end <= reached
+                || may_write
+                    && self.parts.len() > 1
+                    && self.transfer(index, bytes.clone()) == bytes.len();
+            let part = &self.parts[index];
+            let key = self.key(part.block);
+            if written && part.last {
+                self.access.count(Event::Writes, key);
+                self.access
+                    .caller
+                    .add(Event::BackgroundWrites, (self.purpose == Purpose::Background).into());
             }
-            let result = access.write_file(
-                self.key(first.block),
-                first.bytes().start,
-                &self.buffer[done_bytes..],
-            );
-            let reached =
-                result.map_or_else(|partial| done_bytes + partial.written, |()| self.buffer.len());
-            if let Err(partial) = result {
-                self.first_error.get_or_insert(partial.error);
-                access.keep_for_owner(self.fd, partial.error, self.purpose);
-            }
-            // The part that the failure fell in is kept; the rest is tried again.
-            for part in &self.parts[done..] {
-                (done, done_bytes) = (done + 1, done_bytes + part.bytes.len());
-                let written = done_bytes <= reached;
-                if written && part.last {
-                    access.count(Event::Writes, self.key(part.block));
-                    access
-                        .caller
-                        .add(Event::BackgroundWrites, (self.purpose == Purpose::Background).into());
-                }
-                self.finish(
-                    part,
-                    if written && !under_repair { Outcome::Written } else { Outcome::Kept },
-                );
-                if !written {
-                    break;
-                }
-            }
+            let outcome = if written && !under_repair { Outcome::Written } else { Outcome::Kept };
+            self.access.finish_writing(key, part.id, touched(&part.bytes()), outcome);
         }
         self.parts.clear();
         self.buffer.clear();
     }
 
-    fn finish(&self, part: &Part, outcome: Outcome) {
-        self.access.finish_writing(self.key(part.block), part.id, touched(&part.bytes()), outcome);
+    /// Writes `bytes` of the buffer, which begin with part `first`, and returns
+    /// how many reached the file.
+    fn transfer(&mut self, first: usize, bytes: Range<usize>) -> usize {
+        let part = &self.parts[first];
+        match self.access.write_file(
+            self.key(part.block),
+            part.bytes().start,
+            &self.buffer[bytes.clone()],
+        ) {
+            Ok(()) => bytes.len(),
+            Err(partial) => {
+                self.first_error.get_or_insert(partial.error);
+                self.access.keep_for_owner(self.fd, partial.error, self.purpose);
+                partial.written
+            }
+        }
     }
 }
 

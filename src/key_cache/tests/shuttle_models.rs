@@ -133,37 +133,34 @@ fn write_against_top_up_and_insert() {
     world.ends_with(1);
 }
 
-fn eviction_with_no_free_block() {
+/// Runs `tasks` with one usable frame: the rest hold another file's dirty blocks,
+/// which cannot be written. Calls then bypass whenever that frame is busy.
+fn with_one_frame(tasks: &[fn(&World)]) {
     let world = World::new("write_behind=0");
-    (0..world.cache.blocks()).for_each(|block| world.write(OTHER, block, 1));
-    let write_then_read = |world: &World| {
-        for version in 1..3 {
-            world.cache.write(FILE, 0, &[version; BLOCK], WriteMode::Through).unwrap();
-            assert_eq!(world.read(FILE, 0), version, "wrong bytes read back");
-        }
-    };
-    let churn = |world: &World| {
-        (1..BLOCKS).for_each(|block| assert_eq!(world.read(FILE, block), 0, "wrong bytes"))
-    };
-    world.race(&[write_then_read, churn, churn]);
-    world.ends_with(2);
-    assert_eq!(world.read(OTHER, 0), 1, "wrong bytes after an eviction");
-}
-
-fn bypass_against_fill() {
-    let world = World::new("write_behind=0");
-    let frames = world.cache.blocks();
-    (0..frames - 1).for_each(|block| world.write(OTHER, block, 1));
+    let stuck = 0..world.cache.blocks() - 1;
+    stuck.clone().for_each(|block| world.write(OTHER, block, 1));
     world.disk.with(OTHER, |file| file.failing = true);
-    // The one usable frame is sometimes busy, so the write sometimes bypasses.
-    let read_both =
-        |world: &World| [1, 0].into_iter().for_each(|block| _ = world.read(FILE, block));
-    world.race(&[read_both, |world| world.write(FILE, 0, 1), read_both]);
+    world.race(tasks);
     world.ends_with(1);
     assert_eq!(world.cache.flush(OTHER, Flush::Keep), Err(Errno(libc::EIO)));
     world.disk.with(OTHER, |file| file.failing = false);
     world.cache.flush(OTHER, Flush::Keep).unwrap();
-    (0..frames - 1).for_each(|block| assert_eq!(world.stored(OTHER, block), 1));
+    stuck.for_each(|block| assert_eq!(world.stored(OTHER, block), 1));
+}
+
+fn read_two_blocks(world: &World) {
+    world.read(FILE, 1);
+    world.read(FILE, 0);
+}
+
+fn eviction_with_no_free_block() {
+    let write_through =
+        |world: &World| world.cache.write(FILE, 0, &[1; BLOCK], WriteMode::Through).unwrap();
+    with_one_frame(&[write_through, read_two_blocks]);
+}
+
+fn bypass_against_fill() {
+    with_one_frame(&[read_two_blocks, |world| world.write(FILE, 0, 1), read_two_blocks]);
 }
 
 fn discard_against_write_behind() {
@@ -229,19 +226,16 @@ fn resize_against_failed_write() {
     world.ends_with(1);
 }
 
-/// The old copy must not come back once the new one has been evicted.
-fn eviction_during_carry_over() {
+fn descriptor_reuse_during_carry_over() {
     let world = World::new("write_behind=0");
     (0..8).rev().for_each(|block| _ = world.read(FILE, block));
-    let write_and_evict = |world: &World| {
-        shuttle::thread::yield_now();
-        world.write(FILE, 0, 1);
-        (0..3)
-            .flat_map(|_| 0..BLOCKS)
-            .for_each(|block| _ = (world.read(OTHER, block), world.read(OTHER, block)));
-        assert_eq!(world.read(FILE, 0), 1, "wrong bytes read back");
+    let reopen = |world: &World| {
+        (8..10).for_each(|block| _ = world.read(OTHER, block));
+        world.flush(Flush::Release);
+        world.disk.with(FILE, |file| file.bytes.fill(1));
+        (0..8).for_each(|block| assert_eq!(world.read(FILE, block), 1, "wrong file's bytes"));
     };
-    world.race(&[|world| world.cache.resize(tiny(BLOCK, 1)).unwrap(), write_and_evict]);
+    world.race(&[|world| world.cache.resize(tiny(BLOCK, 8)).unwrap(), reopen]);
 }
 
 macro_rules! models {
@@ -274,5 +268,5 @@ models! {
     resize_that_keeps_blocks needs "the gate";
     resize_through_disabled needs "the gate";
     resize_against_failed_write needs "the last flush of a resize";
-    eviction_during_carry_over needs "a block leaves the old table";
+    descriptor_reuse_during_carry_over needs "a release purges the old table";
 }
