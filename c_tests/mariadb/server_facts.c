@@ -1,0 +1,26 @@
+/* The adapter builds without MariaDB's headers. This holds what it assumes against them. */
+#include <my_global.h>
+
+#include <keycache.h>
+#include <my_sys.h>
+#include <mysql_version.h>
+
+#include "check.h"
+#include "server_facts.h"
+
+#define HAS_TYPE(name, type) __builtin_types_compatible_p(__typeof__(name), type)
+
+int main(void) {
+  CHECK_EQ(strncmp(MYSQL_SERVER_VERSION, SERVER_SERIES, strlen(SERVER_SERIES)), 0);
+  CHECK_EQ(offsetof(struct server_thread, error), offsetof(struct st_my_thread_var, thr_errno));
+  CHECK_EQ(offsetof(struct server_thread, killed), offsetof(struct st_my_thread_var, abort));
+  CHECK_EQ(SERVER_KEY_CACHE_SIZE, sizeof(KEY_CACHE));
+
+  CHECK(HAS_TYPE(my_large_malloc, unsigned char *(size_t *, unsigned long)));
+  CHECK(HAS_TYPE(my_large_free, void(void *, size_t)));
+  CHECK(HAS_TYPE(my_error, void(unsigned int, unsigned long, ...)));
+  CHECK(HAS_TYPE(my_filename, char *(int)));
+  CHECK(HAS_TYPE(wait_for_free_space, void(const char *, int)));
+  CHECK(HAS_TYPE(my_disable_flush_key_blocks, char));
+  return 0;
+}

@@ -1,0 +1,20 @@
+# A user's project, which takes Penstock from PENSTOCK_URL or else from an install.
+cmake_minimum_required(VERSION 3.24)
+project(consumer C)
+
+if(PENSTOCK_URL)
+  include(FetchContent)
+  FetchContent_Declare(penstock GIT_REPOSITORY ${PENSTOCK_URL} GIT_TAG main)
+  FetchContent_MakeAvailable(penstock)
+else()
+  find_package(penstock ${WANTED_VERSION} REQUIRED)
+endif()
+
+enable_testing()
+foreach(library penstock static)
+  add_executable(with_${library} consumer.c)
+  target_link_libraries(with_${library} PRIVATE penstock::${library})
+  add_test(NAME with_${library} COMMAND with_${library})
+endforeach()
+add_test(NAME has_adapter COMMAND test -f $<TARGET_FILE:penstock::mariadb>)
+add_test(NAME has_preload COMMAND test -f $<TARGET_FILE:penstock::preload>)

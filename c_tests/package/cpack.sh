@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# From the tarball and from the .deb, the examples build and run and the preload works.
+# shellcheck source=c_tests/support/script.sh
+source "$(dirname "$0")/../support/script.sh"
+use_servers
+quietly cpack --config "$PENSTOCK_BUILD/CPackConfig.cmake" -B packages
+mkdir tarball
+tar -C tarball --strip-components=1 -xf packages/penstock-"$PENSTOCK_VERSION"-*.tar.gz
+dpkg-deb -x packages/penstock_"$PENSTOCK_VERSION"_*.deb deb
+expect "$(dpkg-deb --field packages/*.deb Depends)" "libc6 (*"
+
+examples=$(find "$source_dir/examples" -mindepth 1 -maxdepth 1 -type d | wc -l)
+for prefix in "$scratch/tarball" "$scratch/deb/usr"; do
+  quietly cmake -S "$prefix/share/doc/penstock/examples" -B "$prefix/build" \
+    -DCMAKE_PREFIX_PATH="$prefix"
+  quietly cmake --build "$prefix/build" --parallel 2
+  quietly ctest --test-dir "$prefix/build" --output-on-failure
+  expect "$(cat output)" "*0 tests failed out of $examples*"
+
+  PENSTOCK_PRELOAD=$(find "$prefix" -name libpenstock_mariadb.so)
+  server_start a penstock
+  expect "$(server_sql a -e 'CREATE OR REPLACE TABLE t (a INT KEY) SELECT seq a FROM seq_1_to_999;
+    SELECT SUM(a) FROM t WHERE a < 100')" 4950
+  server_stop a
+done
