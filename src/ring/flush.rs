@@ -26,13 +26,16 @@ pub(super) struct FileState {
     pub(super) closed: bool,
 }
 
-struct Turn<'a>(&'a FileState);
+struct Turn<'a> {
+    file: &'a FileState,
+    has_written: bool,
+}
 
 impl Drop for Turn<'_> {
     fn drop(&mut self) {
         // Release: pairs with `try_turn`.
-        self.0.turn_taken.store(false, Release);
-        self.0.changed.notify();
+        self.file.turn_taken.store(false, Release);
+        self.file.changed.notify();
     }
 }
 
@@ -55,7 +58,10 @@ impl FileState {
 
     fn try_turn(&self) -> Option<Turn<'_>> {
         // Acquire: we continue where the last turn ended.
-        self.turn_taken.compare_exchange(false, true, Acquire, Relaxed).ok().map(|_| Turn(self))
+        self.turn_taken
+            .compare_exchange(false, true, Acquire, Relaxed)
+            .ok()
+            .map(|_| Turn { file: self, has_written: false })
     }
 
     /// Waits for the turn, unless the need for it passes first.
@@ -100,7 +106,7 @@ impl Ring {
     /// Returns once the published bytes before `offset` are in the file.
     pub(super) fn write_out(&self, offset: u64) -> Result<()> {
         match self.file.turn_unless(|| self.flushed() >= offset) {
-            Some(turn) => self.write_published(&turn, offset, self.stream()),
+            Some(mut turn) => self.write_published(&mut turn, offset, self.stream()),
             None => Ok(()),
         }
     }
@@ -111,23 +117,27 @@ impl Ring {
     /// The caller's own bytes are safe in memory, so a failure is left for
     /// whoever next needs the room or flushes to meet and report.
     pub(super) fn write_behind(&self) {
-        let Some(turn) = self.file.try_turn() else { return };
+        let Some(mut turn) = self.file.try_turn() else { return };
         let geometry = self.segments.geometry();
         let quiet = Stream { flags: Flags::default(), ..self.stream() };
         let stop = self.flushed() + geometry.capacity();
         loop {
             let full = geometry.segment_start(self.published().min(stop));
-            if full <= self.flushed() || self.write_published(&turn, full, quiet).is_err() {
+            if full <= self.flushed() || self.write_published(&mut turn, full, quiet).is_err() {
                 return;
             }
         }
     }
 
-    fn write_published(&self, turn: &Turn<'_>, end: u64, stream: Stream<'_>) -> Result<()> {
+    fn write_published(&self, turn: &mut Turn<'_>, end: u64, stream: Stream<'_>) -> Result<()> {
         self.mend(turn, stream)?;
         while let start = self.flushed()
             && start < end
         {
+            // The end of the turn announces the last write.
+            if std::mem::replace(&mut turn.has_written, true) {
+                self.file.changed.notify();
+            }
             // SAFETY: published, and not recycled until we move `flushed`.
             let bytes = unsafe { self.segments.run(start, end) };
             let result = stream.write(bytes, Some(start));
@@ -136,7 +146,6 @@ impl Ring {
             // Relaxed: a counter, changed only during a turn.
             self.file.writes.store(self.file.writes.load(Relaxed) + 1, Relaxed);
             result?;
-            self.file.changed.notify();
         }
         Ok(())
     }

@@ -10,6 +10,7 @@
 use super::progress::Mark;
 use super::{MAX_LOG_BYTES, Ring, Ticket};
 use crate::host::{Errno, Result};
+use crate::sync::weakened;
 
 impl Ring {
     /// Empties the ring behind the gate shut at `start`, or opens it again.
@@ -54,8 +55,10 @@ impl Ring {
     pub(super) fn commit_oversize(&self, start: Mark, len: u64) {
         let end = start.offset() + len;
         self.file.mark_flushed(end);
-        // SAFETY: the gate is still shut, and the file reaches `end`.
-        unsafe { self.segments.restart_at(end) };
+        if !weakened("restart after oversize") {
+            // SAFETY: the gate is still shut, and the file reaches `end`.
+            unsafe { self.segments.restart_at(end) };
+        }
         self.progress.open_gate(start, len);
     }
 

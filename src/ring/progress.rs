@@ -188,7 +188,8 @@ impl Progress {
     /// Takes back an unfinished range if it is still the newest.
     pub(super) fn withdraw(&self, start: Mark, len: u64) -> bool {
         // Release: see `head`.
-        let newest = self.ends.head.compare_exchange(start.after(len).0, start.0, Release, Relaxed);
+        let order = if weakened("withdraw release") { Relaxed } else { Release };
+        let newest = self.ends.head.compare_exchange(start.after(len).0, start.0, order, Relaxed);
         self.moved.notify();
         newest.is_ok()
     }

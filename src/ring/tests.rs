@@ -1,1 +1,138 @@
+//! The ring against a vector, over random calls on a disk that fills and clears.
 
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::memory_file::MemoryFile;
+use super::*;
+
+#[derive(Clone, Debug)]
+enum Step {
+    Append(usize),
+    Reserve { len: usize, piece: usize, commit: bool },
+    Read(usize),
+    ReadAt(u64, usize),
+    Seek(u64),
+    Flush,
+    Quota(Option<usize>),
+}
+
+fn step() -> impl Strategy<Value = Step> {
+    let len = || prop_oneof![4 => 1..300usize, 2 => 1..20_000usize, 1 => 1..100_000usize];
+    prop_oneof![
+        4 => len().prop_map(Step::Append),
+        2 => (len(), len(), any::<bool>())
+            .prop_map(|(len, piece, commit)| Step::Reserve { len, piece, commit }),
+        4 => len().prop_map(Step::Read),
+        1 => (any::<u64>(), len()).prop_map(|(at, len)| Step::ReadAt(at, len)),
+        1 => any::<u64>().prop_map(Step::Seek),
+        1 => Just(Step::Flush),
+        1 => proptest::option::of(0..30_000usize).prop_map(Step::Quota),
+    ]
+}
+
+fn run(steps: Vec<Step>) {
+    let (file, ring) = MemoryFile::with_ring();
+    let (mut log, mut position) = (Vec::new(), 0);
+    let check_failure =
+        |error| assert_eq!((error, file.contents().quota.is_some()), (Errno(libc::ENOSPC), true));
+    for (number, step) in steps.into_iter().enumerate() {
+        let text = |len| (0..len).map(|i: usize| (i % 251 + number) as u8).collect::<Vec<_>>();
+        match step {
+            Step::Append(len) => match ring.append(&text(len)) {
+                Ok(range) => {
+                    assert_eq!(range, log.len() as u64..(log.len() + len) as u64);
+                    log.extend(text(len));
+                }
+                Err(error) => check_failure(error),
+            },
+            Step::Reserve { len, piece, commit } => {
+                let attempt = || {
+                    let mut reservation = ring.reserve(len as u64)?;
+                    text(len).chunks(piece).try_for_each(|piece| reservation.write(piece))?;
+                    assert_eq!(ring.published(), log.len() as u64);
+                    if commit {
+                        return reservation.commit().map(|_| text(len));
+                    }
+                    assert_eq!(reservation.abort(), Aborted::Withdrawn);
+                    Ok(Vec::new())
+                };
+                match attempt() {
+                    Ok(added) => log.extend(added),
+                    Err(error) => check_failure(error),
+                }
+            }
+            Step::Read(len) => {
+                let mut bytes = vec![0; len];
+                let count = ring.reader().unwrap().read(&mut bytes[..]).unwrap();
+                assert!(bytes[..count] == log[position..log.len().min(position + len)]);
+                position += count;
+            }
+            Step::ReadAt(at, len) => {
+                let (at, mut bytes) = (at as usize % (log.len() + 1), vec![0; len]);
+                let read = ring.read_at(at as u64, &mut bytes[..]).map(|()| &bytes[..]);
+                assert!(read == log.get(at..at + len).ok_or(Errno(libc::EAGAIN)));
+            }
+            Step::Seek(at) => {
+                position = at as usize % (log.len() + 1);
+                ring.reader().unwrap().seek(position as u64);
+            }
+            Step::Flush => match ring.flush() {
+                Ok(()) => assert_eq!(file.contents().bytes.len(), log.len()),
+                Err(error) => check_failure(error),
+            },
+            Step::Quota(room) => {
+                let mut file = file.contents();
+                file.quota = room.map(|room| file.bytes.len() + room);
+            }
+        }
+        assert!(log.starts_with(&file.contents().bytes));
+    }
+    file.contents().quota = None;
+    ring.close().unwrap();
+    assert!(file.contents().bytes == log);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 200,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn the_log_is_exactly_what_was_acknowledged(steps in prop::collection::vec(step(), 1..80)) {
+        run(steps);
+    }
+}
+
+#[test]
+fn tickets_wrap_around() {
+    let (file, ring) = MemoryFile::with_ring();
+    for _ in 0..40_000 {
+        let mut first = ring.reserve(1).unwrap();
+        ring.append(b"b").unwrap();
+        first.write(b"a").unwrap();
+        first.commit().unwrap();
+    }
+    ring.close().unwrap();
+    assert!(file.contents().bytes == b"ab".repeat(40_000));
+}
+
+#[test]
+fn a_dropped_or_short_reservation_is_aborted() {
+    let (_, ring) = MemoryFile::with_ring();
+    drop(ring.reserve(10).unwrap());
+    assert_eq!(ring.reserve(10).unwrap().commit(), Err(Errno(libc::EINVAL)));
+    assert_eq!(ring.reserved(), 0);
+}
+
+#[test]
+fn the_length_limit_is_refused_at_once() {
+    let (_, ring) = MemoryFile::with_ring();
+    for len in [MAX_LOG_BYTES + 1, u64::MAX] {
+        assert_eq!(ring.reserve(len).err(), Some(Errno(libc::EFBIG)));
+    }
+    assert_eq!(ring.reserve(MAX_LOG_BYTES).unwrap().abort(), Aborted::Withdrawn);
+}
