@@ -14,22 +14,26 @@ NR == FNR {
 {
   wanted = 0
   for (i = 1; i <= masks; i++) {
-    if ($0 == after[i]) left[i] = count[i]
+    if ($0 == after[i] || $0 == "-- echo " after[i]) left[i] = count[i]
     else if (left[i] > 0 && index($0, query[i]) == 1) { wanted = column[i]; left[i]--; applied[i]++ }
   }
 }
 
 # Only the last --replace_column before a query counts, so extend the test's own.
 kind == "test" {
-  if (wanted) print (previous ~ /^--replace_column/ ? previous : "--replace_column") " " wanted " #"
+  if (wanted) {
+    gsub(/,/, " # ", wanted)
+    print (previous ~ /^--replace_column/ ? previous : "--replace_column") " " wanted " #"
+  }
   previous = $0
 }
 
 # A query is echoed, then come its column names, then its rows.
 kind == "result" {
-  if (wanted) { masking = wanted; width = 0 }
+  if (wanted) { masking = split(wanted, columns, ","); width = 0; echoing = !/;$/ }
+  else if (echoing) echoing = !/;$/
   else if (masking && !width) width = NF
-  else if (masking && NF == width && !/;$/) $masking = "#"
+  else if (masking && NF == width && !/;$/) for (i = 1; i <= masking; i++) $columns[i] = "#"
   else masking = 0
 }
 
