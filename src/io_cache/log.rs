@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::view::{get, set};
 use super::{Cache, Failed, Kind, Outcome};
-use crate::host::{Errno, Flags, Host, Out, Result};
+use crate::host::{Errno, Flags, Out, Result};
 use crate::ring::{Options, Reader, Ring};
 
 /// What a `SEQ_READ_APPEND` cache points to.
@@ -33,11 +33,11 @@ const LOG_ALLOCATION_BYTES: usize = size_of::<Log>() + align_of::<Log>();
 impl Cache {
     pub(super) fn open_log(
         &mut self,
-        host: &Arc<dyn Host>,
         length: u64,
         buffer_bytes: usize,
         allocation_flags: Flags,
     ) -> Result<()> {
+        let host = (self.environment.host)();
         let options = Options { buffer_bytes, read_from: self.pos_in_file(), flags: self.flags() };
         let ring =
             Ring::with_length(Arc::clone(host), self.file(), length, options, allocation_flags)?;

@@ -34,7 +34,7 @@ pub(crate) type WriteFunction = unsafe extern "C" fn(*mut IO_CACHE, *const u8, u
 
 /// What the struct has no room for, and so is the same for every cache.
 pub(crate) struct Environment {
-    pub(crate) host: fn() -> Arc<dyn Host>,
+    pub(crate) host: fn() -> &'static Arc<dyn Host>,
     pub(crate) set_error: fn(Errno),
     pub(crate) encryption_hooks: fn() -> (Option<ReadFunction>, Option<WriteFunction>),
     /// Leads to [`Cache::refill`].

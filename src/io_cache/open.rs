@@ -41,7 +41,7 @@ impl Cache {
         let checks_size = !flags.has(Flags::DONT_CHECK_FILESIZE);
         let measures = kind == Kind::Log || (kind == Kind::Read && checks_size);
         let whence = if measures { SeekFrom::End(0) } else { SeekFrom::Current(0) };
-        let found = if file < 0 { Err(Errno(libc::EBADF)) } else { seek(&*host, file, whence) };
+        let found = if file < 0 { Err(Errno(libc::EBADF)) } else { seek(host, file, whence) };
         self.set_needs_seek(match found {
             Ok(at) => at != offset,
             Err(error) => file >= 0 && error != Errno(libc::ESPIPE),
@@ -68,13 +68,9 @@ impl Cache {
             Kind::Net => size,
             Kind::Log => {
                 let length = found.map_err(OpenError::Refused)?;
-                shrink_to_fit(size, unit, flags, |size, flags| {
-                    self.open_log(&host, length, size, flags)
-                })?
+                shrink_to_fit(size, unit, flags, |size, flags| self.open_log(length, size, flags))?
             }
-            _ => {
-                shrink_to_fit(size, unit, flags, |size, flags| self.allocate(&*host, size, flags))?
-            }
+            _ => shrink_to_fit(size, unit, flags, |size, flags| self.allocate(host, size, flags))?,
         };
         set!(self.buffer_length = size);
         set!(self.read_length = size);
@@ -245,9 +241,10 @@ impl Cache {
     }
 
     /// Positions the descriptor at `offset` if it may be elsewhere.
-    pub(super) fn settle_seek(&mut self, host: &dyn Host, offset: u64) -> Outcome {
+    pub(super) fn settle_seek(&mut self, offset: u64) -> Outcome {
         if self.needs_seek() {
-            seek(host, self.file(), SeekFrom::Start(offset)).map_err(|error| self.fail(error))?;
+            seek(self.host(), self.file(), SeekFrom::Start(offset))
+                .map_err(|error| self.fail(error))?;
             self.set_needs_seek(false);
         }
         Ok(())
@@ -255,7 +252,7 @@ impl Cache {
 
     /// The file's physical size. Leaves the descriptor there.
     pub(super) fn measure_file(&mut self) -> Outcome<u64> {
-        seek(&*self.host(), self.file(), SeekFrom::End(0)).map_err(|error| {
+        seek(self.host(), self.file(), SeekFrom::End(0)).map_err(|error| {
             (self.environment.set_error)(error);
             Failed
         })

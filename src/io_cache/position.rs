@@ -63,6 +63,10 @@ impl Cache {
         }
         if kind == Kind::Write {
             self.set_end_of_file(u64::MAX);
+        } else {
+            // An inline write must not find room in a reader, and be lost there.
+            self.set_pending_len(0);
+            self.set_room_short_by(self.capacity());
         }
         self.set_error(0);
         self.set_kind(kind);
@@ -110,9 +114,6 @@ impl Cache {
             self.reload_encrypted_block()?;
         } else if kind == Kind::Write {
             self.set_room_short_by(misalignment(offset));
-        } else {
-            // An inline write must not find room in a reader.
-            self.set_room_short_by(self.capacity());
         }
         Ok(())
     }

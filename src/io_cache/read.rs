@@ -1,7 +1,7 @@
 //! Reading a `READ_CACHE`, `READ_FIFO` or `READ_NET`.
 
 use super::{BLOCK_BYTES, Cache, Failed, Kind, Outcome, misalignment};
-use crate::host::{Errno, Host, Out};
+use crate::host::{Errno, Out};
 
 impl Cache {
     /// `my_b_read`.
@@ -45,12 +45,11 @@ impl Cache {
     }
 
     fn read_file(&mut self, mut out: Out<'_>) -> Outcome {
-        let host = self.host();
         let wanted = out.len();
         let mut at = self.window_end();
         // A cache that never spilled has no descriptor to position.
         if self.file() >= 0 || at < self.end_of_file() {
-            self.settle_seek(&*host, at)?;
+            self.settle_seek(at)?;
         }
         self.for_other_file_users(|user| user.set_needs_seek(true));
 
@@ -61,7 +60,7 @@ impl Cache {
                 return Err(self.fall_short(0));
             }
             let direct = wanted / BLOCK_BYTES * BLOCK_BYTES - misalignment(at);
-            delivered = self.stream(&*host).read(out.part(0..direct)).map_err(|e| self.lose(e))?;
+            delivered = self.stream().read(out.part(0..direct)).map_err(|e| self.lose(e))?;
             if delivered < direct {
                 return Err(self.meet_end_of_file(delivered));
             }
@@ -82,7 +81,7 @@ impl Cache {
             }
             return Ok(());
         }
-        let got = self.load(&*host, at, len)?;
+        let got = self.load(at, len)?;
         out.part(delivered..wanted).put(self.buffer_front(got.min(rest)));
         if got < rest {
             return Err(self.meet_end_of_file(delivered + got));
@@ -102,9 +101,9 @@ impl Cache {
     }
 
     /// Reads into the buffer, leaving an empty window at `offset`.
-    fn load(&mut self, host: &dyn Host, offset: u64, len: usize) -> Outcome<usize> {
+    fn load(&mut self, offset: u64, len: usize) -> Outcome<usize> {
         self.set_window(offset, 0);
-        self.stream(host).read(self.buffer_part(0, len)).map_err(|error| self.lose(error))
+        self.stream().read(self.buffer_part(0, len)).map_err(|error| self.lose(error))
     }
 
     /// A failed read leaves the descriptor's offset unknown.
@@ -178,7 +177,7 @@ impl Cache {
             self.seek(offset);
             return self.read(out);
         }
-        self.stream(&*self.host()).read_exact_at(out, offset).map_err(|error| self.fail(error))
+        self.stream().read_exact_at(out, offset).map_err(|error| self.fail(error))
     }
 }
 

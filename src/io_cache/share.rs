@@ -140,8 +140,8 @@ impl Cache {
     }
 
     fn load_block(&mut self, offset: u64) -> Block {
-        let (host, len) = (self.host(), self.next_window_len(offset));
-        let result = self.stream(&*host).read_at(self.buffer_part(0, len), offset);
+        let len = self.next_window_len(offset);
+        let result = self.stream().read_at(self.buffer_part(0, len), offset);
         Block { offset, len: result.unwrap_or(0), error: result.err() }
     }
 }

@@ -6,7 +6,6 @@
 
 use std::ffi::{CStr, c_int, c_ulong};
 use std::ptr::{self, NonNull};
-use std::sync::Arc;
 
 use super::layout::{IO_CACHE, cache_type};
 use super::{Environment, Failed, Outcome, ReadFunction, WriteFunction};
@@ -138,12 +137,12 @@ impl Cache {
         get!(self.read_length).min(self.capacity())
     }
 
-    pub(super) fn host(&self) -> Arc<dyn Host> {
-        (self.environment.host)()
+    pub(super) fn host(&self) -> &'static dyn Host {
+        &**(self.environment.host)()
     }
 
-    pub(super) fn stream<'a>(&self, host: &'a dyn Host) -> Stream<'a> {
-        Stream { host, fd: self.file(), flags: self.flags() }
+    pub(super) fn stream(&self) -> Stream<'static> {
+        Stream { host: self.host(), fd: self.file(), flags: self.flags() }
     }
 
     /// Records a hard failure in `error` and for the calling thread.

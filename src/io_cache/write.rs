@@ -60,9 +60,9 @@ impl Cache {
         if blocks.is_empty() {
             return Ok(());
         }
-        let (host, start) = (self.host(), self.pos_in_file());
-        self.settle_seek(&*host, start)?;
-        let result = self.stream(&*host).write(blocks, None);
+        let start = self.pos_in_file();
+        self.settle_seek(start)?;
+        let result = self.stream().write(blocks, None);
         let written = result.map_or_else(|partial| partial.written, |()| blocks.len());
         self.feed_readers(start, &blocks[..written]);
         self.set_pos_in_file(start.wrapping_add(written as u64));
@@ -98,12 +98,12 @@ impl Cache {
     }
 
     fn write_pending(&mut self) -> Outcome {
-        let (host, start, len) = (self.host(), self.pos_in_file(), self.pending().len());
+        let (start, len) = (self.pos_in_file(), self.pending().len());
         // Sending a failed flush's bytes again would double them in a pipe or
         // with O_APPEND. They stay buffered, so that a rollback needs no I/O.
         let sent = self.written_prefix().min(len);
-        self.settle_seek(&*host, start.wrapping_add(sent as u64))?;
-        if let Err(partial) = self.stream(&*host).write(&self.pending()[sent..], None) {
+        self.settle_seek(start.wrapping_add(sent as u64))?;
+        if let Err(partial) = self.stream().write(&self.pending()[sent..], None) {
             self.set_written_prefix(sent + partial.written);
             return Err(self.fail(partial.error));
         }
@@ -131,7 +131,7 @@ impl Cache {
         let in_file = self.pos_in_file().saturating_sub(offset).min(bytes.len() as u64);
         let (flushed, rest) = bytes.split_at(in_file as usize);
         if !flushed.is_empty() {
-            let written = self.stream(&*self.host()).write(flushed, Some(offset));
+            let written = self.stream().write(flushed, Some(offset));
             written.map_err(|partial| self.fail(partial.error))?;
         }
         if rest.is_empty() {

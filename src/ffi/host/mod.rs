@@ -5,9 +5,9 @@ mod table;
 use std::ffi::{CStr, c_void};
 use std::io::SeekFrom;
 use std::ptr::{self, NonNull};
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::{Acquire, Release};
 use std::sync::{Arc, LazyLock};
-
-use arc_swap::ArcSwap;
 
 use crate::host::{
     Errno, Fd, Flags, Host, Out, Posix, Result, Thread, ThreadMain, Transfer, seek_arguments,
@@ -24,10 +24,44 @@ unsafe impl Send for TableHost {}
 // SAFETY: as above.
 unsafe impl Sync for TableHost {}
 
-static CURRENT: LazyLock<ArcSwap<TableHost>> = LazyLock::new(ArcSwap::default);
+/// One call of `penstock_set_host`. It is never freed, so that IO_CACHE, which
+/// has nowhere to keep a host, can look one up with a single load.
+struct Installed {
+    table: Arc<TableHost>,
+    as_host: Arc<dyn Host>,
+    /// Keeps the earlier ones reachable, for leak checkers.
+    _previous: Option<&'static Installed>,
+}
+
+impl Installed {
+    fn new(table: penstock_host, previous: Option<&'static Self>) -> Self {
+        let table = Arc::new(TableHost(table));
+        Self { as_host: table.clone(), table, _previous: previous }
+    }
+}
+
+static CURRENT: AtomicPtr<Installed> = AtomicPtr::new(ptr::null_mut());
+
+#[inline]
+fn installed() -> &'static Installed {
+    static DEFAULT: LazyLock<Installed> =
+        LazyLock::new(|| Installed::new(penstock_host::default(), None));
+    // SAFETY: null or leaked by `install`, whose Release this Acquire pairs with.
+    unsafe { CURRENT.load(Acquire).as_ref() }.unwrap_or_else(|| &DEFAULT)
+}
 
 pub(super) fn current() -> Arc<TableHost> {
-    CURRENT.load_full()
+    Arc::clone(&installed().table)
+}
+
+/// [`current`] without the reference count.
+#[inline]
+pub(super) fn borrowed() -> &'static TableHost {
+    &installed().table
+}
+
+pub(super) fn as_host() -> &'static Arc<dyn Host> {
+    &installed().as_host
 }
 
 /// # Safety
@@ -49,7 +83,8 @@ unsafe fn install(table: *const penstock_host) -> Result<()> {
     {
         return Err(Errno(libc::EINVAL));
     }
-    CURRENT.store(Arc::new(TableHost(copy)));
+    let next = Box::new(Installed::new(copy, Some(installed())));
+    CURRENT.store(Box::into_raw(next), Release);
     Ok(())
 }
 

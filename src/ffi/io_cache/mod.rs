@@ -13,23 +13,18 @@ use super::host;
 use crate::host::{Errno, Out, Result};
 use crate::io_cache::{Cache, Environment, IO_CACHE, ReadFunction, WriteFunction};
 
-static ENVIRONMENT: Environment = Environment {
-    host: || host::current(),
-    set_error,
-    encryption_hooks,
-    default_read,
-    default_write,
-};
+static ENVIRONMENT: Environment =
+    Environment { host: host::as_host, set_error, encryption_hooks, default_read, default_write };
 
 #[cold]
 fn set_error(error: Errno) {
-    host::current().set_error(error);
+    host::borrowed().set_error(error);
 }
 
 fn encryption_hooks() -> (Option<ReadFunction>, Option<WriteFunction>) {
     let own =
         ((&raw const stock::_my_b_encr_read).cast(), (&raw const stock::_my_b_encr_write).cast());
-    let (read, write) = host::current().encryption_hook_variables().unwrap_or(own);
+    let (read, write) = host::borrowed().encryption_hook_variables().unwrap_or(own);
     // SAFETY: both are variables of these types, set before any cache is opened.
     unsafe { (*read.cast(), *write.cast()) }
 }
