@@ -1,0 +1,3 @@
+foreach(name log sequential)
+  penstock_benchmark(io_cache_${name} SOURCES ${name}.c)
+endforeach()
