@@ -239,11 +239,22 @@ CASE(stale_fill_beside_a_bypassing_write) {
   call *writer = held_at(gate, start_put(file, 0, KIB, NEW));
   release_every_frame(frames, readers, count);
   call *neighbour = start_read(file, KIB, KIB, OLD, OLD);
-  call *releaser = start_flush(file, FLUSH_IGNORE_CHANGED);
-  CHECK(is_waiting(releaser));
+  settle();
   host_lift(gate);
-  CHECK_EQ(finish(writer) + finish(neighbour) + finish(releaser), 0);
+  CHECK_EQ(finish(writer) + finish(neighbour), 0);
   CHECK(reads_as(file, 0, KIB, NEW));
+}
+
+CASE(discard_waits_for_a_bypassing_write) {
+  call *readers[16];
+  size_t count;
+  armed_rule *frames = hold_every_frame(readers, &count), *gate = hold_next_write(file);
+  call *writer = held_at(gate, start_put(file, 0, KIB, NEW));
+  call *discarder = start_flush(file, FLUSH_IGNORE_CHANGED);
+  CHECK(is_waiting(discarder));
+  host_lift(gate);
+  CHECK_EQ(finish(writer) + finish(discarder), 0);
+  release_every_frame(frames, readers, count);
 }
 
 CASE(write_cancels_a_fill_in_flight) {

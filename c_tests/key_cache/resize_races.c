@@ -98,6 +98,24 @@ RACE(reads_and_writes_go_on_while_a_resize_flushes) {
   CHECK(is_everywhere(21 * KIB + 1, 4 * KIB, OLD));
 }
 
+RACE(block_dirtied_during_the_resizers_second_pass_is_not_dropped) {
+  int third_file = scratch_file();
+  armed_rule *first_gate;
+  call *resizer = hold_resize(to, other_file, &first_gate);
+  CHECK_EQ(put(third_file, 0, KIB, NEW), 0);
+  armed_rule *second_gate = hold_next_write(third_file);
+  host_lift(first_gate);
+  host_await(second_gate, 1);
+  /* A late writer may clean up after itself; this one cannot. */
+  armed_rule *fault = ARM(HOST_WRITE, file, .times = ALWAYS, .error = EIO);
+  CHECK_EQ(put(file, 0, KIB, NEW), 0);
+  host_lift(fault);
+  host_lift(second_gate);
+  CHECK_EQ(finish(resizer), 0);
+  CHECK_EQ(flush(file, FLUSH_KEEP), host_fired(fault) ? EIO : 0);
+  CHECK(is_everywhere(0, KIB, NEW) && file_holds(third_file, 0, KIB, NEW));
+}
+
 RACE(write_during_a_resize_counts_once) {
   armed_rule *gate;
   call *resizer = hold_resize(to, other_file, &gate);
