@@ -152,19 +152,21 @@ CASE(write_to_a_block_that_the_flusher_has_in_flight) {
   CHECK(file_holds(file, 0, SECTOR, NEW) && file_holds(file, SECTOR, SECTOR, NEWER));
 }
 
-static void dirty_most_of_the_cache(void) { put_apart(0, 800); }
+static void dirty_most_of_the_cache(void) { put_apart(1, 799); }
 
 CASE(writers_are_slowed_when_the_disk_falls_behind) {
-  size_t blocks = open_cache_with_shares("dirty_background_percent=20,dirty_limit_percent=40");
+  size_t blocks = open_cache_with_shares("dirty_background_percent=0,dirty_limit_percent=40");
   armed_rule *disk = ARM(HOST_WRITE, .times = ALWAYS, .hold = HOLD_BEFORE);
-  call *writer = held_at(disk, start_procedure(dirty_most_of_the_cache));
+  /* The flusher is stuck on the oldest block, which is the one a writer would pick too. */
+  put_apart(0, 1);
+  host_await(disk, 1);
+  call *writer = start_procedure(dirty_most_of_the_cache);
   AWAIT(statistics().blocks_changed > blocks * 3 / 10);
   CHECK(is_waiting(writer));
   CHECK(statistics().blocks_changed <= blocks / 2);
-  AWAIT(host_fired(disk) >= 2);
+  AWAIT(activity().stalls > 0);
   host_lift(disk);
   CHECK_EQ(finish(writer), 0);
-  CHECK(activity().stalls > 0);
   CHECK_EQ(flush(file, FLUSH_KEEP), 0);
   for (size_t i = 0; i < 800; i++) CHECK(file_holds(file, apart(i), KIB, NEW));
 }
