@@ -19,11 +19,7 @@ impl Balance {
     }
 
     pub(super) fn window(&self) -> usize {
-        (self.slots / 64).max(2)
-    }
-
-    pub(super) fn probation(&self) -> usize {
-        self.probation
+        (self.slots / 64).max(1)
     }
 
     pub(super) fn protected(&self) -> usize {

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use crossbeam_utils::CachePadded;
 
+use super::prefetch::prefetch;
 use crate::key_cache::memory::{Arena, Carved};
 
 /// Time, counted in evictions. It wraps.
@@ -59,11 +60,16 @@ impl Ghost {
     pub(super) fn is_near(self) -> bool {
         self.age < NEAR
     }
+}
 
-    /// A protected block must earn its place again, so its ghost only matters while near.
-    fn is_useful(self) -> bool {
-        self.origin != Origin::Protected || self.is_near()
-    }
+/// How little an entry is worth, with no branch, so that a line is ranked in vectors.
+fn staleness(word: u32, now: [Ticks; 2]) -> u32 {
+    let origin = word >> TIME_BITS & 3;
+    let was_protected = origin == Origin::Protected as u32;
+    let age = u32::from(if was_protected { now[1] } else { now[0] }).wrapping_sub(word) & TIME_MASK;
+    // A protected block must earn its place again, so its ghost only matters while near.
+    let is_useless = (origin == 0) | (was_protected & (age >= NEAR.into()));
+    age | u32::from(is_useless) << TIME_BITS
 }
 
 #[derive(Default)]
@@ -111,22 +117,20 @@ impl Ghosts {
         (&self.lines[number as usize].0, hash as u32 & FINGERPRINT_MASK)
     }
 
+    pub(super) fn prefetch(&self, hash: u64) {
+        prefetch(self.line(hash).0);
+    }
+
     /// Records an eviction over the least useful ghost of its line.
     pub(super) fn remember(&self, hash: u64, origin: Origin) {
         let (line, fingerprint) = self.line(hash);
         let now = self.clocks();
-        let staleness = |word| {
-            Ghost::decode(word, now)
-                .filter(|ghost| ghost.is_useful())
-                .map_or(Ticks::MAX, |ghost| ghost.age)
-        };
-        // Ranking plain numbers, with the position in their low bits, needs no branch.
-        let ranks = line.iter().enumerate().map(|(position, entry)| {
-            usize::from(staleness(entry.load(Relaxed))) * GHOSTS_PER_LINE + position
-        });
+        let words = line.each_ref().map(|entry| entry.load(Relaxed));
+        let ranks = words.map(|word| staleness(word, now) * GHOSTS_PER_LINE as u32);
+        let stalest = (0..GHOSTS_PER_LINE).map(|at| ranks[at] | at as u32).fold(0, u32::max);
         let time = u32::from(now[origin.clock()]) & TIME_MASK;
-        line[ranks.fold(0, usize::max) % GHOSTS_PER_LINE]
-            .store(fingerprint | (origin as u32) << TIME_BITS | time, Relaxed);
+        let word = fingerprint | (origin as u32) << TIME_BITS | time;
+        line[stalest as usize % GHOSTS_PER_LINE].store(word, Relaxed);
     }
 
     /// Removes and returns the block's ghost.

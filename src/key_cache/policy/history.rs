@@ -26,9 +26,15 @@ impl History {
         Self { ghosts: Ghosts::new(arena, blocks), runs: Runs::new() }
     }
 
+    /// Starts loading what `classify` or an eviction will need for `key`.
+    pub(crate) fn prefetch(&self, key: Key) {
+        self.ghosts.prefetch(hash(key));
+    }
+
     /// Gathers the evidence on a missed block. Called once per miss, with no lock.
     pub(crate) fn classify(&self, key: Key, reason: Reason, settings: &Settings) -> Admission {
         let hash = hash(key);
+        self.ghosts.prefetch(hash);
         let run = match reason {
             Reason::Wanted => return Admission::Protected,
             Reason::Carried => return Admission::Probation,

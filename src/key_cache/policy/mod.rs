@@ -17,9 +17,9 @@
 //!   adapt its length, as in ARC (Megiddo and Modha).
 //! - **Scan** holds blocks of long sequential runs, which go first, as in
 //!   dm-writeboost. While such blocks do get reused they take probation instead.
-//! - **Protected** admits a returning block only if it was away for less time
-//!   than the next victim has waited, after LIRS (Jiang and Zhang). While
-//!   frames are free it admits any block.
+//! - **Protected** admits a returning block if it was away briefly, or for much
+//!   less time than the next victim has waited, after LIRS (Jiang and Zhang).
+//!   While frames are free it admits any block.
 //!
 //! `division_limit` is the most that window and probation may take, in percent
 //! of half the cache. `age_threshold` weighs a returning block's absence: at 600
@@ -28,6 +28,7 @@
 mod balance;
 mod ghosts;
 mod history;
+mod prefetch;
 mod queues;
 mod runs;
 #[cfg(all(test, not(any(penstock_loom, penstock_shuttle))))]

@@ -2,6 +2,7 @@
 
 use super::balance::Balance;
 use super::ghosts::{Origin, TURNOVER, Ticks};
+use super::prefetch::prefetch;
 use super::{Admission, Frequency, History};
 use crate::key_cache::geometry::Key;
 use crate::key_cache::list::{Link, Linked, List};
@@ -11,6 +12,9 @@ use crate::key_cache::settings::{Setting, Settings};
 /// Used blocks that one search passes over before it settles for one. This
 /// bounds the time under the pool's lock, whatever its size.
 const MOST_CHANCES: usize = 1024;
+/// A block back this soon is always protected, which covers any working set of
+/// up to half the cache. The two ticks are the clock's error.
+const PROMPT_RETURN: Ticks = TURNOVER / 2 + 2;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Queue {
@@ -122,6 +126,11 @@ impl Queues {
             frequency(oldest).set(0);
             self.leave_window(oldest, has_room, history);
         }
+        // The same thread usually brings this pool its next miss, too.
+        for next in [self.candidate(), self.list(Queue::Window).front()].into_iter().flatten() {
+            prefetch(frequency(next));
+            prefetch(&self.nodes[self.nodes[next as usize].link.next() as usize]);
+        }
     }
 
     /// Takes back a slot that was given to `evict`, but whose block stays after all.
@@ -139,8 +148,8 @@ impl Queues {
     ) -> bool {
         self.list(Queue::Protected).front().is_none_or(|rival| {
             let waited = self.now.wrapping_sub(self.nodes[rival as usize].stamp);
-            absence.saturating_mul(2) < waited
-                || (absence < TURNOVER && frequency(rival).get() == 0)
+            let allowed = if frequency(rival).get() == 0 { TURNOVER } else { PROMPT_RETURN };
+            absence < allowed || absence.saturating_mul(2) < waited
         })
     }
 
@@ -164,13 +173,17 @@ impl Queues {
         self.vacant += 1;
     }
 
+    /// Only the protected queue's length is consulted, so dirty victims that
+    /// wait outside the queues for their write count against probation.
     fn candidate(&self) -> Option<u32> {
-        let [window, scan, probation, protected] = self.lists;
-        let protected_is_busy = self.spared >= protected.len();
-        if probation.len() > self.balance.probation() || protected_is_busy {
-            scan.front().or(probation.front()).or(window.front()).or(protected.front())
+        let [window, scan, probation, protected] = self.lists.map(List::front);
+        let protected_len = self.list(Queue::Protected).len();
+        if self.spared >= protected_len {
+            scan.or(probation).or(window).or(protected)
+        } else if protected_len > self.balance.protected() {
+            scan.or(protected)
         } else {
-            scan.front().or(protected.front())
+            scan.or(probation).or(protected)
         }
     }
 

@@ -134,6 +134,27 @@ fn a_hot_half_survives_every_kind_of_scan() {
 }
 
 #[test]
+fn a_second_pass_protects_a_set_while_stale_blocks_still_look_used() {
+    let mut cache = Cache::stale(1);
+    cache.repeat(3, scattered(STALE, BLOCKS * 7 / 8 - BLOCKS / 64));
+    cache.repeat(2, run(HOT, BLOCKS / 2));
+    cache.repeat(1, scattered(COLD, 2 * BLOCKS));
+    assert!(cache.lacks(run(HOT, BLOCKS / 2)) < BLOCKS / 40);
+}
+
+#[test]
+fn victims_that_wait_for_a_write_count_against_probation() {
+    let mut cache = Cache::sized(BLOCKS, 1);
+    cache.repeat(1, scattered(STALE, BLOCKS));
+    let Pool { queues, frequencies, keys } = &mut cache.pools[0];
+    for _ in 0..BLOCKS / 8 {
+        let slot = queues.victim(&cache.settings, |slot| &frequencies[slot as usize]).unwrap();
+        assert!(!queues.is_protected(slot));
+        queues.evict(slot, keys[slot as usize], &cache.history);
+    }
+}
+
+#[test]
 fn a_burst_of_hits_does_not_make_a_block_hot() {
     let mut cache = Cache::stale(1);
     cache.repeat(1, scattered(COLD, 4 * BLOCKS).into_iter().flat_map(|block| [block; 4]));
@@ -185,7 +206,7 @@ fn a_new_working_set_displaces_stale_blocks() {
 
 #[test]
 fn a_loop_larger_than_the_cache_keeps_part_of_itself() {
-    assert!(Cache::stale(2).repeat(20, run(HOT, BLOCKS * 3 / 2)) > 0.5);
+    assert!(Cache::stale(2).repeat(20, run(HOT, 2 * BLOCKS)) > 0.4);
 }
 
 /// The hit ratio of second reads that come later than probation at first lasts.

@@ -94,6 +94,7 @@ impl Locked<'_> {
             let Some(slot) = self.next_victim(request.settings) else { break };
             let frame = place.frame(slot);
             let key = frame.key();
+            self.pools.history.prefetch(key);
             if (request.spares)(key) {
                 self.spare(slot);
             } else if frame.has(LISTED_DIRTY) {
