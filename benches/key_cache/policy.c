@@ -31,6 +31,7 @@ static void measure_scans(void) {
   for (enum scan scan = 0; scan < SCANS; scan++) {
     for (enum kind kind = PENSTOCK; bench_wants(rows[scan]) && kind <= STOCK_PLAIN; kind++) {
       struct subject subject = subject_open_blocks(kind, CACHE_BLOCKS, KIB);
+      CHECK_EQ(subject.blocks, CACHE_BLOCKS);
       for (int pass = 0; pass < HOT_PASSES; pass++) subject_warm(&subject, hot, HOT_BLOCKS);
       for (size_t step = 0; step < SCAN_BLOCKS; step++) {
         read_block(&subject, cold, scan_position(scan, step, scattered), block.words);
@@ -65,15 +66,14 @@ static void measure_traces(const char *folder) {
     struct trace trace = trace_load(*path);
     const char *name = basename(*path);
     for (int size = 0; size < TRACE_SIZES; size++) {
-      size_t blocks = trace_cache_blocks(&trace, size);
-      double ours = trace_miss_ratio(&trace, PENSTOCK, blocks);
-      double stock = trace_miss_ratio(&trace, STOCK_PLAIN, blocks);
+      struct miss_ratios misses = trace_replay(&trace, trace_cache_blocks(&trace, size));
       char row[320];
-      snprintf(row, sizeof row, "Trace %.*s, %zu blocks", (int)(strstr(name, ".txt") - name), name,
-               blocks);
-      print_pair(row, 100 * ours, 100 * stock, "% misses");
-      sum += ours / stock;
-      if (ours / stock > worst) worst = ours / stock;
+      snprintf(row, sizeof row, "Trace %.*s, %zu%% (%zu blocks)",
+               (int)(strstr(name, ".txt") - name), name, trace_percents[size], misses.cache_blocks);
+      print_pair(row, 100 * misses.penstock, 100 * misses.stock, "% misses");
+      double share = misses.penstock / misses.stock;
+      sum += share;
+      if (share > worst) worst = share;
     }
     trace_free(&trace);
   }

@@ -29,9 +29,9 @@ int main(int count, char **arguments) {
   printf("%12s %15s %12s %7s\n", "cache blocks", "penstock misses", "stock misses", "share");
   for (int i = 0; i < (count > 2 ? count - 2 : TRACE_SIZES); i++) {
     size_t blocks = count > 2 ? parse_blocks(arguments[2 + i]) : trace_cache_blocks(&trace, i);
-    double ours = trace_miss_ratio(&trace, PENSTOCK, blocks);
-    double stock = trace_miss_ratio(&trace, STOCK_PLAIN, blocks);
-    printf("%12zu %15.6f %12.6f %7.3f\n", blocks, ours, stock, ours / stock);
+    struct miss_ratios misses = trace_replay(&trace, blocks);
+    printf("%12zu %15.6f %12.6f %7.3f\n", misses.cache_blocks, misses.penstock, misses.stock,
+           misses.penstock / misses.stock);
   }
   trace_free(&trace);
   return 0;

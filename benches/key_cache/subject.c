@@ -98,7 +98,7 @@ struct subject subject_open(enum kind kind, size_t size, size_t block_size) {
 }
 
 struct subject subject_open_blocks(enum kind kind, size_t blocks, size_t block_size) {
-  size_t too_small = blocks * block_size, enough = 2 * too_small;
+  size_t too_small = blocks * block_size, enough = 2 * too_small + 64 * KIB;
   while (enough - too_small > 1) {
     size_t size = too_small + (enough - too_small) / 2;
     struct subject subject = subject_open(kind, size, block_size);
@@ -106,8 +106,7 @@ struct subject subject_open_blocks(enum kind kind, size_t blocks, size_t block_s
     *(subject.blocks < blocks ? &too_small : &enough) = size;
     subject_close(&subject);
   }
-  fprintf(stderr, "no size gives %s exactly %zu blocks\n", names[kind], blocks);
-  exit(1);
+  return subject_open(kind, enough, block_size);
 }
 
 void subject_close(struct subject *subject) {

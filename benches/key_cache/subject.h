@@ -45,7 +45,7 @@ bool subject_available(enum kind kind);
 
 struct subject subject_open(enum kind kind, size_t size, size_t block_size);
 
-/* A key cache of exactly `blocks` blocks. */
+/* A key cache of `blocks` blocks, or a few more if no size gives that count. */
 struct subject subject_open_blocks(enum kind kind, size_t blocks, size_t block_size);
 
 void subject_close(struct subject *subject);

@@ -101,19 +101,27 @@ void trace_free(struct trace *trace) {
 }
 
 size_t trace_cache_blocks(const struct trace *trace, int size) {
-  static const size_t percents[TRACE_SIZES] = {1, 10, 30};
-  size_t blocks = (size_t)rint((double)(trace->distinct * percents[size]) / 100);
+  size_t blocks = (size_t)rint((double)(trace->distinct * trace_percents[size]) / 100);
   return blocks < LEAST_CACHE_BLOCKS ? LEAST_CACHE_BLOCKS : blocks;
 }
 
-double trace_miss_ratio(const struct trace *trace, enum kind kind, size_t cache_blocks) {
-  struct subject subject = subject_open_blocks(kind, cache_blocks, KIB);
+static double miss_ratio(const struct trace *trace, const struct subject *subject) {
   struct block block;
   for (size_t i = 0; i < trace->length; i++) {
-    read_block(&subject, trace->fd, trace->requests[i], block.words);
+    read_block(subject, trace->fd, trace->requests[i], block.words);
   }
-  KEY_CACHE_STATISTICS statistics = subject_statistics(&subject);
+  KEY_CACHE_STATISTICS statistics = subject_statistics(subject);
   CHECK_EQ(statistics.read_requests, trace->length);
-  subject_close(&subject);
   return (double)statistics.reads / (double)trace->length;
+}
+
+struct miss_ratios trace_replay(const struct trace *trace, size_t cache_blocks) {
+  /* Should no size give stock this count, Penstock follows it to the next. */
+  struct subject stock = subject_open_blocks(STOCK_PLAIN, cache_blocks, KIB);
+  struct subject ours = subject_open_blocks(PENSTOCK, stock.blocks, KIB);
+  CHECK_EQ(ours.blocks, stock.blocks);
+  struct miss_ratios ratios = {stock.blocks, miss_ratio(trace, &ours), miss_ratio(trace, &stock)};
+  subject_close(&ours);
+  subject_close(&stock);
+  return ratios;
 }

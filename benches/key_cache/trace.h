@@ -16,11 +16,17 @@ struct trace {
 struct trace trace_load(const char *path);
 void trace_free(struct trace *trace);
 
-/* The usual cache sizes: 1%, 10% and 30% of the distinct blocks, and at least 64. */
+/* The usual cache sizes: these shares of the distinct blocks, and at least 64 blocks. */
 enum { TRACE_SIZES = 3 };
+static const size_t trace_percents[TRACE_SIZES] = {1, 10, 30};
 size_t trace_cache_blocks(const struct trace *trace, int size);
 
-/* Misses per request, from an empty cache of 1 KiB blocks. */
-double trace_miss_ratio(const struct trace *trace, enum kind kind, size_t cache_blocks);
+/* Misses per request, from empty caches with equally many 1 KiB blocks. */
+struct miss_ratios {
+  size_t cache_blocks;
+  double penstock, stock;
+};
+
+struct miss_ratios trace_replay(const struct trace *trace, size_t cache_blocks);
 
 #endif

@@ -64,13 +64,28 @@ static double write_bulk(const struct subject *subject, struct bulk *bulk, bool 
   return seconds;
 }
 
-static void measure_bulk(size_t block_size, bool flush_alone) {
-  const char *title = flush_alone ? "Flush 64 MiB" : "Dirty and flush 64 MiB";
-  const char *row = row_name(title, block_size, 1);
+enum variant {
+  FLUSH_ALONE,
+  /* The kernel may keep a file that was written at once in large folios, where small writes cost
+   * more. An index file grows by small writes, as the other variants' files do. */
+  LARGE_FOLIOS,
+  /* With write-behind, which the others turn off. */
+  WITH_WRITES,
+};
+
+static void measure_bulk(size_t block_size, enum variant variant) {
+  static const char *const titles[] = {"Flush 64 MiB", "Flush 64 MiB over one large write",
+                                       "Dirty and flush 64 MiB"};
+  const char *row = row_name(titles[variant], block_size, 1);
+  bool flush_alone = variant != WITH_WRITES;
   if (!bench_wants(row)) return;
   size_t blocks = DIRTY_BYTES / block_size;
   struct bulk bulk = {filled_file(DIRTY_BYTES), blocks, shuffled(blocks), malloc(DIRTY_BYTES), 0};
   CHECK(bulk.image);
+  if (variant == LARGE_FOLIOS) {
+    CHECK_EQ(ftruncate(bulk.fd, 0), 0);
+    write_bulk(&(struct subject){.kind = BARE_PWRITE}, &bulk, true);
+  }
   struct workload file = {.files = &bulk.fd, .file_count = 1};
   struct lineup lineup =
       lineup_open(KEY_CACHES | ONLY(BARE_PWRITE), 2 * DIRTY_BYTES, block_size, &file, blocks);
@@ -92,7 +107,8 @@ static void measure_bulk(size_t block_size, bool flush_alone) {
 
 int main(void) {
   for (size_t size = KIB; size <= 16 * KIB; size *= 4) measure_index_writes(size);
-  for (size_t size = KIB; size <= 16 * KIB; size *= 4) measure_bulk(size, true);
-  measure_bulk(KIB, false);
+  for (size_t size = KIB; size <= 16 * KIB; size *= 4) measure_bulk(size, FLUSH_ALONE);
+  measure_bulk(KIB, LARGE_FOLIOS);
+  measure_bulk(KIB, WITH_WRITES);
   return 0;
 }
