@@ -1,0 +1,110 @@
+//! Get-or-load: the callback, and how it hands back a value.
+
+use std::ffi::{c_int, c_void};
+
+use super::bytes::{Key, Value, borrow_key, lend, penstock_bytes};
+use super::status::penstock_txn_status::{self, *};
+use super::status::{Outcome, required, run};
+use super::txcache::{penstock_txcache_reader, penstock_txcache_writer};
+
+/// Where a load callback puts its value. Valid during that call only.
+pub struct penstock_txcache_sink(Outcome<Value>);
+
+/// Loads the value of `key` and passes it to penstock_txcache_supply(). Returns
+/// 0, having supplied nothing if there is no such key; any other result is a
+/// failure. It runs on the caller's thread and may use the transaction, but may
+/// not end it, throw or longjmp.
+pub type penstock_txcache_loader = Option<
+    unsafe extern "C" fn(
+        context: *mut c_void,
+        key: *const c_void,
+        key_len: usize,
+        sink: *mut penstock_txcache_sink,
+    ) -> c_int,
+>;
+
+/// # Safety
+///
+/// `load` may be called with `context`.
+unsafe fn call(
+    load: penstock_txcache_loader,
+    context: *mut c_void,
+    key: &[u8],
+) -> Outcome<(Key, Value)> {
+    // Copied first, since the callback may reuse the caller's buffer.
+    let key = Key::new(key)?;
+    let lent = penstock_bytes::of(key.bytes());
+    let mut sink = penstock_txcache_sink(Err(PENSTOCK_TXN_NOT_FOUND));
+    // SAFETY: the caller's promise; the key and the sink outlive the call.
+    let failed = unsafe { required(load)?(context, lent.data, lent.len, &raw mut sink) } != 0;
+    match sink.0 {
+        Ok(_) | Err(PENSTOCK_TXN_NOT_FOUND) if failed => Err(PENSTOCK_TXN_ERR_LOAD_FAILED),
+        supplied => Ok((key, supplied?)),
+    }
+}
+
+/// Copies `value` as the result of a load, in place of any supplied before. If
+/// this fails, get-or-load returns the same error.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn penstock_txcache_supply(
+    sink: Option<&mut penstock_txcache_sink>,
+    value: *const c_void,
+    value_len: usize,
+) -> penstock_txn_status {
+    run(|| {
+        let sink = required(sink)?;
+        // SAFETY: the header's contract.
+        sink.0 = unsafe { Value::copy(value, value_len) };
+        sink.0.as_ref().map(drop).map_err(|status| *status)
+    })
+}
+
+/// Lends the value of `key`. On a miss calls `load`, and keeps the result as
+/// penstock_txcache_read_offer() does. `out` may be NULL.
+///
+/// Returns PENSTOCK_TXN_NOT_FOUND if `load` supplied nothing, and
+/// PENSTOCK_TXN_ERR_LOAD_FAILED if it failed; neither is cached.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn penstock_txcache_read_get_or_load(
+    reader: Option<&penstock_txcache_reader>,
+    key: *const c_void,
+    key_len: usize,
+    load: penstock_txcache_loader,
+    context: *mut c_void,
+    out: *mut penstock_bytes,
+) -> penstock_txn_status {
+    // SAFETY: the header's contract.
+    run(|| unsafe {
+        let (reader, _) = (required(reader)?, required(load)?);
+        let key = borrow_key(key, key_len)?;
+        if let found @ Some(_) = reader.0.get(key) {
+            return lend(found, out);
+        }
+        let (key, value) = call(load, context, key)?;
+        lend(Some(reader.0.offer(key, value)?), out)
+    })
+}
+
+/// As penstock_txcache_read_get_or_load(), but what is loaded is put, and so is
+/// discarded by a rollback.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn penstock_txcache_write_get_or_load(
+    writer: *mut penstock_txcache_writer,
+    key: *const c_void,
+    key_len: usize,
+    load: penstock_txcache_loader,
+    context: *mut c_void,
+    out: *mut penstock_bytes,
+) -> penstock_txn_status {
+    // SAFETY: the header's contract. No reference to the writer spans the
+    // callback, which may change it.
+    run(|| unsafe {
+        required(writer.as_ref().and(load))?;
+        let key = borrow_key(key, key_len)?;
+        if let found @ Some(_) = (*writer).0.get(key) {
+            return lend(found, out);
+        }
+        let (key, value) = call(load, context, key)?;
+        lend(Some((*writer).0.insert(key, value)?), out)
+    })
+}

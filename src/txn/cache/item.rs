@@ -1,0 +1,65 @@
+//! What the cache stores for one key.
+
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+
+use super::ENTRY_OVERHEAD_BYTES;
+use crate::txn::ledger::Ledger;
+use crate::txn::shared::Shared;
+use crate::txn::tree::{Entry, Tag, Tree};
+use crate::txn::weigh::weigh_pair;
+use crate::txn::{Result, Weigh};
+
+pub(super) type Item<K, V> = Shared<Entry<K, Cached<V>>>;
+pub(super) type Index<K, V> = Tree<K, Cached<V>>;
+
+/// The atomics are hints to the policy, which checks them under its lock. A
+/// stale one costs a hit's worth of recency, so all accesses are Relaxed.
+#[repr(C)]
+pub(super) struct Cached<V> {
+    /// `None` marks an invalidation, and only within a write transaction.
+    pub(super) value: Option<V>,
+    /// The epoch in which this last went to the front of the frequency list.
+    pub(super) promoted_in: AtomicU32,
+    /// Its place in the policy's lists.
+    pub(super) place: AtomicU32,
+    pub(super) hash: u64,
+    /// Whether the transaction that brought it asked for it again.
+    pub(super) reused: AtomicBool,
+}
+
+/// Names a resident item without holding it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Hit {
+    pub(super) place: u32,
+    pub(super) tag: Tag,
+}
+
+pub(super) fn tag_of(hash: u64) -> Tag {
+    (hash >> 32) as Tag
+}
+
+impl<K, V> Item<K, V> {
+    pub(super) fn create(key: K, value: Option<V>, hash: u64, ledger: &Ledger) -> Result<Self>
+    where
+        K: Weigh,
+        V: Weigh,
+    {
+        let weight = weigh_pair(&key, &value);
+        let (promoted_in, place, reused) = Default::default();
+        let value = Cached { value, promoted_in, place, hash, reused };
+        Self::new(Entry { key, value }, ledger, weight)
+    }
+
+    pub(super) fn tag(&self) -> Tag {
+        tag_of(self.value.hash)
+    }
+
+    /// What this counts against the capacity.
+    pub(super) fn cost(&self) -> usize {
+        self.charged_bytes() - Self::BYTES + ENTRY_OVERHEAD_BYTES
+    }
+
+    pub(super) fn hit(&self) -> Hit {
+        Hit { place: self.value.place.load(Relaxed), tag: self.tag() }
+    }
+}

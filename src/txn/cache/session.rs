@@ -1,0 +1,140 @@
+//! What a read and a write transaction have in common: items of their own laid
+//! over a snapshot, and a record of their hits.
+//!
+//! # Invariant
+//!
+//! `Own::log` only grows, so an item in it lives as long as the session.
+
+use std::borrow::Borrow;
+use std::cell::{Cell, Ref, RefCell};
+use std::hash::Hash;
+use std::ptr;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Cache;
+use super::item::{Cached, Hit, Index, Item, tag_of};
+use super::meters::count;
+use crate::txn::{Result, Weigh};
+
+const BUFFERED_HITS: usize = 32;
+
+struct Own<K, V> {
+    /// Every item brought, in order.
+    log: Vec<Item<K, V>>,
+    /// The last of them for each key.
+    index: Index<K, V>,
+}
+
+pub(super) struct Session<'a, K, V> {
+    pub(super) cache: &'a Cache<K, V>,
+    own: RefCell<Own<K, V>>,
+    unreported: [Cell<Hit>; BUFFERED_HITS],
+    unreported_len: Cell<usize>,
+    hits: Cell<u64>,
+    misses: Cell<usize>,
+}
+
+impl<'a, K, V> Session<'a, K, V> {
+    #[inline]
+    pub(super) fn new(cache: &'a Cache<K, V>) -> Self {
+        Self {
+            cache,
+            own: RefCell::new(Own { log: Vec::new(), index: Index::default() }),
+            unreported: Default::default(),
+            unreported_len: Cell::new(0),
+            hits: Cell::new(0),
+            misses: Cell::new(0),
+        }
+    }
+
+    #[inline]
+    pub(super) fn get<'s, Q>(&'s self, snapshot: &'s Index<K, V>, key: &Q) -> Option<&'s V>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Ord + ?Sized,
+    {
+        let tag = tag_of(self.cache.hash.of(key));
+        let found = if let Some(item) = self.own.borrow().index.get(tag, key) {
+            item.value.reused.store(true, Relaxed);
+            // SAFETY: whatever is in the own index is in the log.
+            unsafe { self.lend(&item.value) }
+        } else {
+            snapshot.get(tag, key).and_then(|item| {
+                if item.value.promoted_in.load(Relaxed) != self.cache.meters.epoch() {
+                    self.note(item.hit());
+                }
+                item.value.value.as_ref()
+            })
+        };
+        match found {
+            Some(_) => self.hits.set(self.hits.get() + 1),
+            None => self.misses.set(self.misses.get() + 1),
+        }
+        found
+    }
+
+    /// Lays a value, or with `None` its absence, over the snapshot.
+    pub(super) fn bring(&self, key: K, value: Option<V>) -> Result<Option<&V>>
+    where
+        K: Hash + Ord + Weigh,
+        V: Weigh,
+    {
+        let (hash, ledger) = (self.cache.hash.of(&key), self.cache.versions.ledger());
+        let item = Item::create(key, value, hash, ledger)?;
+        let own = &mut *self.own.borrow_mut();
+        own.log.try_reserve(1)?;
+        own.index.insert(item.tag(), item.clone(), ledger)?;
+        own.log.push(item.clone());
+        // SAFETY: the item was just logged.
+        Ok(unsafe { self.lend(&item.value) })
+    }
+
+    /// # Safety
+    ///
+    /// `cached` belongs to an item in the log.
+    unsafe fn lend(&self, cached: &Cached<V>) -> Option<&V> {
+        // SAFETY: a logged item neither moves nor changes, and outlives `&self`.
+        unsafe { &*ptr::from_ref(cached) }.value.as_ref()
+    }
+
+    /// Hides the items brought so far, and returns how many they are.
+    pub(super) fn hide_own(&mut self) -> usize {
+        let own = self.own.get_mut();
+        own.index = Index::default();
+        own.log.len()
+    }
+
+    pub(super) fn log(&self) -> Ref<'_, [Item<K, V>]> {
+        Ref::map(self.own.borrow(), |own| own.log.as_slice())
+    }
+
+    fn note(&self, hit: Hit) {
+        if self.unreported_len.get() == BUFFERED_HITS {
+            self.queue_hits();
+        }
+        let len = self.unreported_len.get();
+        self.unreported[len].set(hit);
+        self.unreported_len.set(len + 1);
+    }
+
+    pub(super) fn has_hits(&self) -> bool {
+        self.unreported_len.get() > 0
+    }
+
+    pub(super) fn take_hits(&self) -> impl ExactSizeIterator<Item = Hit> {
+        self.unreported[..self.unreported_len.take()].iter().map(Cell::get)
+    }
+
+    #[cold]
+    pub(super) fn queue_hits(&self) {
+        if self.has_hits() {
+            let dropped = self.cache.offers.push_hits(self.take_hits());
+            count(&self.cache.meters.own().hits_dropped, dropped);
+        }
+    }
+
+    #[inline]
+    pub(super) fn count_lookups(&self, snapshot: &Index<K, V>) {
+        self.cache.meters.count_lookups(self.hits.take(), self.misses.take(), snapshot.len());
+    }
+}

@@ -1,0 +1,223 @@
+use std::collections::BTreeMap;
+use std::hash::Hasher;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+
+use super::*;
+use crate::txn::shared::faults::with_allocations;
+use crate::txn::{Error, seeded_cases};
+
+const COST: usize = ENTRY_OVERHEAD_BYTES + 8;
+
+fn validate<K: Hash + Ord + Weigh, V: Weigh>(cache: &Cache<K, V>) {
+    let turn = cache.versions.write().unwrap();
+    turn.base.content.validate();
+    turn.state.policy.validate(&turn.base.content);
+}
+
+/// Reads `key` in a transaction of its own, and says whether that was a hit.
+fn touch(cache: &Cache<u32, u32>, key: u32) -> bool {
+    let mut hit = true;
+    let load = |_: &u32| {
+        hit = false;
+        Ok::<_, Error>(key)
+    };
+    assert_eq!(cache.read().unwrap().get_or_load(key, load), Ok(&key));
+    hit
+}
+
+/// Half of all keys share one hash.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Clashing(u8);
+
+impl Hash for Clashing {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u8(if self.0 % 2 == 1 { 1 } else { self.0 });
+    }
+}
+
+impl Weigh for Clashing {
+    fn weight(&self) -> usize {
+        1
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Change {
+    Put(u8, usize),
+    Invalidate(u8),
+    Get(u8),
+    ChangeAllAndClear,
+    Resize(usize),
+}
+
+#[derive(Clone, Debug)]
+enum Step {
+    Change(Change),
+    EndWriter { commit: bool, allocations: usize },
+    Open,
+    Read(usize, Vec<u8>),
+    Close(usize),
+}
+
+const KEYS: u8 = 48;
+
+fn step() -> impl Strategy<Value = Step> {
+    let change = prop_oneof![
+        10 => (0..KEYS, 0..900usize).prop_map(|(key, len)| Change::Put(key, len)),
+        6 => (0..KEYS).prop_map(Change::Invalidate),
+        6 => (0..KEYS).prop_map(Change::Get),
+        1 => Just(Change::ChangeAllAndClear),
+        1 => (0..12_000usize).prop_map(Change::Resize),
+    ];
+    let allocations = prop_oneof![9 => Just(usize::MAX), 1 => 0..6usize];
+    prop_oneof![
+        4 => change.prop_map(Step::Change),
+        3 => (prop::bool::weighted(0.8), allocations)
+            .prop_map(|(commit, allocations)| Step::EndWriter { commit, allocations }),
+        3 => Just(Step::Open),
+        6 => (0..3usize, vec(0..KEYS, 1..12)).prop_map(|(at, keys)| Step::Read(at, keys)),
+        3 => (0..3usize).prop_map(Step::Close),
+    ]
+}
+
+/// The source of the values: a plain map, cloned for each snapshot.
+type Source = BTreeMap<u8, String>;
+
+fn apply(writer: &mut CacheWriter<Clashing, String>, source: &mut Source, change: Change, n: u32) {
+    match change {
+        Change::Put(key, len) => {
+            source.insert(key, format!("{n:len$}"));
+            writer.insert(Clashing(key), source[&key].clone()).unwrap();
+            assert_eq!(writer.get(&Clashing(key)), Some(&source[&key]));
+        }
+        Change::Invalidate(key) => {
+            source.insert(key, n.to_string());
+            writer.invalidate(Clashing(key)).unwrap();
+            assert_eq!(writer.get(&Clashing(key)), None);
+        }
+        Change::Get(key) => {
+            let load = |_: &_| Ok::<_, Error>(source[&key].clone());
+            assert_eq!(writer.get_or_load(Clashing(key), load), Ok(&source[&key]));
+        }
+        Change::ChangeAllAndClear => {
+            source.values_mut().for_each(|value| *value = n.to_string());
+            writer.clear();
+        }
+        Change::Resize(capacity) => writer.resize(capacity),
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded_cases(200))]
+
+    #[test]
+    fn every_reader_sees_the_source_as_of_its_snapshot(steps in vec(step(), 1..200)) {
+        let cache = Cache::new(6000).unwrap();
+        let mut source: Source = (0..KEYS).map(|key| (key, String::new())).collect();
+        let (mut writing, mut readers) = (None, Vec::new());
+        for (n, step) in (0..).zip(steps) {
+            match step {
+                Step::Change(change) => {
+                    let (writer, draft) =
+                        writing.get_or_insert_with(|| (cache.write().unwrap(), source.clone()));
+                    apply(writer, draft, change, n);
+                }
+                Step::EndWriter { commit, allocations } => {
+                    if let Some((writer, draft)) = writing.take().filter(|_| commit) {
+                        with_allocations(allocations, || writer.commit());
+                        source = draft;
+                    }
+                    validate(&cache);
+                }
+                Step::Open => readers.push((cache.read().unwrap(), source.clone())),
+                Step::Read(at, keys) => if let Some((reader, seen)) = readers.get(at) {
+                    for key in keys {
+                        let load = |_: &_| Ok::<_, Error>(seen[&key].clone());
+                        assert_eq!(reader.get_or_load(Clashing(key), load), Ok(&seen[&key]));
+                        assert_eq!(reader.get(&Clashing(key)), Some(&seen[&key]));
+                    }
+                },
+                Step::Close(at) if at < readers.len() => drop(readers.remove(at)),
+                Step::Close(_) => {}
+            }
+        }
+        drop((writing, readers));
+        drop(cache.read());
+        validate(&cache);
+        assert_eq!(cache.stats().unwrap().usage.retained_bytes, 0);
+        let ledger = cache.versions.ledger().clone();
+        drop(cache);
+        assert_eq!(ledger.total(), 0);
+    }
+}
+
+#[test]
+fn a_scan_leaves_the_frequent_keys() {
+    let cache = Cache::new(100 * COST).unwrap();
+    (0..50).chain(0..50).chain(1000..3000).for_each(|key| _ = touch(&cache, key));
+    assert!((0..50).all(|key| touch(&cache, key)));
+    validate(&cache);
+}
+
+#[test]
+fn ghosts_move_the_split_both_ways() {
+    let cache = Cache::new(8 * COST).unwrap();
+    let target = || cache.stats().unwrap().recent_target_bytes;
+    (0..4).chain(0..4).chain(10..18).for_each(|key| _ = touch(&cache, key));
+    assert_eq!((target(), cache.stats().unwrap().ghost_bytes), (0, 4 * COST));
+    assert!((10..14).all(|key| !touch(&cache, key)));
+    let grown = target();
+    assert!(grown >= 4 * COST);
+    assert!(!touch(&cache, 0));
+    assert!(target() < grown);
+}
+
+#[test]
+fn a_working_set_that_fits_stops_reporting_hits() {
+    let cache = Cache::new(10_000 * COST).unwrap();
+    (0..100).chain(0..100).for_each(|key| _ = touch(&cache, key));
+    let writer = cache.write().unwrap();
+    assert!((0..100).all(|key| touch(&cache, key)));
+    assert!(cache.offers.is_empty());
+    cache.meters.end_epoch();
+    assert!(touch(&cache, 0) && !cache.offers.is_empty());
+    drop(writer);
+}
+
+#[test]
+fn a_commit_without_memory_empties_the_cache() {
+    let cache = Cache::new(100 * COST).unwrap();
+    (0..50).for_each(|key| _ = touch(&cache, key));
+    let mut writer = cache.write().unwrap();
+    writer.insert(7, 8).unwrap();
+    with_allocations(0, || writer.commit());
+    let stats = cache.stats().unwrap();
+    assert_eq!((stats.entries, stats.resets, stats.usage.generation), (0, 1, 1));
+    validate(&cache);
+}
+
+#[test]
+fn a_panic_half_way_through_an_update_is_repaired_by_the_next() {
+    let cache = Cache::new(100 * COST).unwrap();
+    (0..50).for_each(|key| _ = touch(&cache, key));
+    let tear = || {
+        cache.update(cache.versions.write().unwrap(), 0, |update| {
+            update.resize(10 * COST)?;
+            panic!("a key's own code")
+        });
+    };
+    assert!(catch_unwind(AssertUnwindSafe(tear)).is_err());
+    assert!(!touch(&cache, 99));
+    validate(&cache);
+}
+
+#[test]
+fn structures_are_shared_and_readers_sent_between_threads() {
+    fn shared<T: Send + Sync>() {}
+    fn sent<T: Send>() {}
+    shared::<(Cache<u8, u8>, crate::txn::Map<u8, u8>, crate::txn::Cell<u8>)>();
+    sent::<(CacheReader<u8, u8>, crate::txn::MapReader<u8, u8>, crate::txn::CellReader<u8>)>();
+}

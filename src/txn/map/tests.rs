@@ -1,0 +1,149 @@
+use std::collections::BTreeMap;
+use std::ops::{Bound, RangeBounds};
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+
+use super::*;
+use crate::txn::shared::faults::with_allocations;
+use crate::txn::{Error, seeded_cases};
+
+type Plain = BTreeMap<u16, u32>;
+
+#[derive(Clone, Debug)]
+enum Step {
+    Insert(u16, u16),
+    Remove(u16, u16),
+    Commit,
+    Rollback,
+    OpenReader,
+    CloseReader(usize),
+}
+
+fn step() -> impl Strategy<Value = Step> {
+    let run = || (0..400u16, 1..60u16);
+    prop_oneof![
+        4 => run().prop_map(|(first, len)| Step::Insert(first, len)),
+        4 => run().prop_map(|(first, len)| Step::Remove(first, len)),
+        3 => Just(Step::Commit),
+        1 => Just(Step::Rollback),
+        2 => Just(Step::OpenReader),
+        1 => (0..8usize).prop_map(Step::CloseReader),
+    ]
+}
+
+fn bound() -> impl Strategy<Value = Bound<u16>> {
+    let key = || 0..470u16;
+    prop_oneof![
+        key().prop_map(Bound::Included),
+        key().prop_map(Bound::Excluded),
+        Just(Bound::Unbounded)
+    ]
+}
+
+fn assert_same(view: &MapView<u16, u32>, plain: &Plain, bounds: (Bound<u16>, Bound<u16>)) {
+    view.0.validate();
+    assert_eq!(view.len(), plain.len());
+    assert!(view.iter().eq(plain));
+    assert!(view.range(bounds).eq(plain.iter().filter(|(key, _)| bounds.contains(key))));
+    assert!((0..470).step_by(7).all(|key| view.get(&key) == plain.get(&key)));
+}
+
+proptest! {
+    #![proptest_config(seeded_cases(96))]
+
+    #[test]
+    fn behaves_as_a_plain_map_with_snapshots(steps in vec((step(), bound(), bound()), 1..80)) {
+        let map = Map::new().unwrap();
+        let (mut committed, mut draft) = (Plain::new(), Plain::new());
+        let (mut writer, mut readers) = (map.write().unwrap(), Vec::new());
+        for (value, (step, start, end)) in (0..).zip(steps) {
+            match step {
+                Step::Insert(first, len) => for key in first..first + len {
+                    assert_eq!(writer.insert(key, value), Ok(draft.insert(key, value).is_none()));
+                },
+                Step::Remove(first, len) => for key in (first..first + len).rev() {
+                    assert_eq!(writer.remove(&key), Ok(draft.remove(&key).is_some()));
+                },
+                Step::Commit => {
+                    writer.commit();
+                    (writer, committed) = (map.write().unwrap(), draft.clone());
+                }
+                Step::Rollback => {
+                    drop(writer);
+                    (writer, draft) = (map.write().unwrap(), committed.clone());
+                }
+                Step::OpenReader => readers.push((map.read().unwrap(), committed.clone())),
+                Step::CloseReader(at) if at < readers.len() => drop(readers.remove(at)),
+                Step::CloseReader(_) => {}
+            }
+            assert_same(&writer, &draft, (start, end));
+            readers.iter().for_each(|(reader, plain)| assert_same(reader, plain, (start, end)));
+        }
+        drop((writer, readers));
+        let usage = map.usage().unwrap();
+        assert_eq!((usage.readers, usage.old_snapshots, usage.retained_bytes), (0, 0, 0));
+        let ledger = map.0.ledger().clone();
+        drop(map);
+        assert_eq!(ledger.total(), 0);
+    }
+}
+
+fn filled(len: u16) -> (Map<u16, u32>, Plain) {
+    let (map, plain) = (Map::new().unwrap(), (0..len).map(|key| (2 * key, 0)).collect::<Plain>());
+    let mut writer = map.write().unwrap();
+    plain.keys().for_each(|&key| assert_eq!(writer.insert(key, 0), Ok(true)));
+    writer.commit();
+    (map, plain)
+}
+
+#[test]
+fn each_failed_allocation_changes_nothing() {
+    let (map, mut plain) = filled(100);
+    let mut failures = 0;
+    let inserts = (0..100).map(|key| (2 * key + 1, true));
+    for (key, insert) in inserts.chain((0..200).map(|key| (key * 37 % 200, false))) {
+        for allowed in 0.. {
+            let mut writer = map.write().unwrap();
+            let change = || if insert { writer.insert(key, 1) } else { writer.remove(&key) };
+            if with_allocations(allowed, change) == Ok(true) {
+                with_allocations(0, || writer.commit());
+                _ = if insert { plain.insert(key, 1) } else { plain.remove(&key) };
+                break;
+            }
+            failures += 1;
+            assert!(writer.iter().eq(&plain));
+        }
+        assert_same(&map.read().unwrap(), &plain, (Bound::Unbounded, Bound::Unbounded));
+    }
+    assert!(failures > 600 && map.read().unwrap().is_empty());
+}
+
+#[test]
+fn an_old_reader_keeps_one_path_however_many_commits_pass() {
+    let (map, _) = filled(10_000);
+    let overwrite = |value| {
+        let mut writer = map.write().unwrap();
+        writer.insert(5000, value).unwrap();
+        writer.commit();
+        map.usage().unwrap()
+    };
+    overwrite(0);
+    let reader = map.read().unwrap();
+    let first = overwrite(1);
+    assert!(first.retained_bytes > 0 && first.retained_bytes < first.current_bytes / 100);
+    let last = (2..100).fold(first, |_, value| overwrite(value));
+    assert_eq!((last.readers, last.old_snapshots), (1, 1));
+    assert_eq!(last.retained_bytes, first.retained_bytes);
+    drop(reader);
+    assert_eq!(map.usage().unwrap().retained_bytes, 0);
+}
+
+#[test]
+fn a_second_writer_on_one_thread_is_refused() {
+    let (map, _) = filled(1);
+    let first = map.write().unwrap();
+    assert_eq!(map.write().err(), Some(Error::AlreadyWriting));
+    drop(first);
+    assert!(map.write().is_ok());
+}

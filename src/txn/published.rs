@@ -1,0 +1,258 @@
+//! A replaceable [`Shared`] that readers pin without touching its count.
+//!
+//! A reader announces its pointer in a slot on its own cache line, as with
+//! Maged Michael's hazard pointers. Whoever replaces the pointer gives a real
+//! count to each slot that still names it, as with the debts of `arc-swap`, so
+//! a value is freed the moment its last reader ends. Nobody waits: a reader
+//! retries only if a replacement completed in between.
+//!
+//! Slot states: null -> pointer -> (pointer | COUNTED ->) null.
+//!
+//! # Invariants
+//!
+//! 1. `current` owns one count, and so does each slot marked COUNTED.
+//! 2. A reader uses a pointer only if it was current after being announced.
+//! 3. A replacer keeps the old count until it has looked at every slot. By the
+//!    two fences, it sees the announcement or the reader sees the new pointer.
+//! 4. Blocks of slots are only added, until the whole is dropped.
+//!
+//! The loom model `a_pinned_value_is_never_freed` checks 1 to 3.
+
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+use std::ops::Deref;
+use std::{array, iter, ptr};
+
+use crossbeam_utils::CachePadded;
+
+use super::Result;
+use super::shared::{Counted, Shared, try_box};
+use super::thread::{self, STRIPES};
+use crate::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
+use crate::sync::atomic::{AtomicPtr, fence};
+use crate::sync::weakened;
+
+const COUNTED: usize = 1;
+const SLOTS_PER_STRIPE: usize = if cfg!(any(penstock_loom, penstock_shuttle)) { 1 } else { 4 };
+
+type Slot<T> = AtomicPtr<Counted<T>>;
+
+struct Block<T> {
+    stripes: [CachePadded<[Slot<T>; SLOTS_PER_STRIPE]>; STRIPES],
+    next: AtomicPtr<Block<T>>,
+}
+
+impl<T> Block<T> {
+    fn new() -> Result<Box<Self>> {
+        let stripe = |_| CachePadded::new(array::from_fn(|_| Slot::new(ptr::null_mut())));
+        try_box(Self { stripes: array::from_fn(stripe), next: AtomicPtr::new(ptr::null_mut()) })
+    }
+
+    fn next(&self) -> Option<&Self> {
+        // SAFETY: a linked block lives as long as the first (4). Acquire pairs
+        // with the exchange in `grow`.
+        unsafe { self.next.load(Acquire).as_ref() }
+    }
+
+    /// Makes sure that a block follows this one.
+    #[cold]
+    fn grow(&self) -> Result<()> {
+        let block = Box::into_raw(Self::new()?);
+        if self.next.compare_exchange(ptr::null_mut(), block, AcqRel, Acquire).is_err() {
+            // SAFETY: another reader linked its block; nobody saw ours.
+            drop(unsafe { Box::from_raw(block) });
+        }
+        Ok(())
+    }
+}
+
+pub(super) struct Published<T> {
+    current: CachePadded<AtomicPtr<Counted<T>>>,
+    first_block: Box<Block<T>>,
+    owns: PhantomData<Shared<T>>,
+}
+
+/// Keeps one published value alive.
+pub(super) struct Pinned<'a, T> {
+    slot: &'a Slot<T>,
+    value: ManuallyDrop<Shared<T>>,
+}
+
+impl<T> Published<T> {
+    pub(super) fn new(value: Shared<T>) -> Result<Self> {
+        let first_block = Block::new()?;
+        let current = CachePadded::new(AtomicPtr::new(value.into_raw()));
+        Ok(Self { current, first_block, owns: PhantomData })
+    }
+
+    /// Fails only if more slots are needed and cannot be allocated.
+    #[inline]
+    pub(super) fn pin(&self) -> Result<Pinned<'_, T>> {
+        loop {
+            // Relaxed: only a guess, confirmed below.
+            let guess = self.current.load(Relaxed);
+            let slot = self.announce(guess)?;
+            // Keeps the load below from passing the announcement (3).
+            if !weakened("pin fence") {
+                fence(SeqCst);
+            }
+            // Acquire pairs with the swap in `replace`, for the value's contents.
+            let confirmed = self.current.load(Acquire);
+            if confirmed == guess {
+                // SAFETY: the slot protects it (2, 3), and it is never dropped.
+                let value = ManuallyDrop::new(unsafe { Shared::from_raw(confirmed) });
+                return Ok(Pinned { slot, value });
+            }
+            vacate(slot);
+        }
+    }
+
+    #[inline]
+    fn announce(&self, pointer: *mut Counted<T>) -> Result<&Slot<T>> {
+        let stripe = thread::stripe();
+        let mut block = &*self.first_block;
+        loop {
+            // Relaxed: the fence in `pin` orders the claim, and as an exchange
+            // it passes on the Release of the slot's last user.
+            let free = block.stripes[stripe].iter().find(|slot| {
+                slot.load(Relaxed).is_null()
+                    && slot.compare_exchange(ptr::null_mut(), pointer, Relaxed, Relaxed).is_ok()
+            });
+            match (free, block.next()) {
+                (Some(slot), _) => return Ok(slot),
+                (None, Some(next)) => block = next,
+                (None, None) => block.grow()?,
+            }
+        }
+    }
+
+    pub(super) fn replace(&self, value: Shared<T>) {
+        // Release publishes the new contents; Acquire receives the old.
+        let raw = self.current.swap(value.into_raw(), AcqRel);
+        // SAFETY: we took over the count that `current` owned (1).
+        let old = unsafe { Shared::from_raw(raw) };
+        // Keeps the loads below from passing the swap (3).
+        fence(SeqCst);
+        // Acquire, here and on failure below, pairs with `vacate`: a reader
+        // that has left has finished reading.
+        for slot in self.slots().filter(|slot| slot.load(Acquire) == raw) {
+            let gift = old.clone();
+            let counted = raw.map_addr(|address| address | COUNTED);
+            // Release: the reader may drop the count only after it was added.
+            if slot.compare_exchange(raw, counted, AcqRel, Acquire).is_ok() {
+                gift.into_raw();
+            }
+        }
+    }
+
+    /// How many pins exist, give or take those being made or dropped.
+    pub(super) fn pins(&self) -> usize {
+        // Acquire pairs with `vacate`, so that 0 allows dropping the whole.
+        self.slots().filter(|slot| !slot.load(Acquire).is_null()).count()
+    }
+
+    fn slots(&self) -> impl Iterator<Item = &Slot<T>> {
+        iter::successors(Some(&*self.first_block), |block| block.next())
+            .flat_map(|block| &block.stripes)
+            .flat_map(|stripe| stripe.iter())
+    }
+}
+
+#[inline]
+fn vacate<T>(slot: &Slot<T>) {
+    // Release ends our reads for `replace`; Acquire receives its gift.
+    let held = slot.swap(ptr::null_mut(), AcqRel);
+    if held.addr() & COUNTED != 0 {
+        // SAFETY: the slot owned this count (1), and we emptied the slot.
+        drop(unsafe { Shared::from_raw(held.map_addr(|address| address & !COUNTED)) });
+    }
+}
+
+impl<T> Drop for Published<T> {
+    fn drop(&mut self) {
+        // Relaxed throughout: `&mut self` means that no other thread remains.
+        let mut next = self.first_block.next.load(Relaxed);
+        while !next.is_null() {
+            // SAFETY: each block was leaked by `grow` and linked once.
+            next = unsafe { Box::from_raw(next) }.next.load(Relaxed);
+        }
+        // SAFETY: `current` owns a count (1).
+        drop(unsafe { Shared::from_raw(self.current.load(Relaxed)) });
+    }
+}
+
+impl<T> Deref for Pinned<'_, T> {
+    type Target = Shared<T>;
+
+    fn deref(&self) -> &Shared<T> {
+        &self.value
+    }
+}
+
+impl<T> Drop for Pinned<'_, T> {
+    fn drop(&mut self) {
+        vacate(self.slot);
+    }
+}
+
+#[cfg(all(test, penstock_loom))]
+mod loom_models {
+    use std::sync::atomic::AtomicBool;
+    use std::sync::{Arc, Mutex};
+
+    use super::super::ledger::Ledger;
+    use super::*;
+
+    /// Records its own address when dropped, so that the model can tell a
+    /// dangling pin without reading through it.
+    struct Tracked(Arc<Mutex<Vec<usize>>>);
+
+    impl Drop for Tracked {
+        fn drop(&mut self) {
+            self.0.lock().unwrap().push(ptr::from_ref(self).addr());
+        }
+    }
+
+    fn some_pin_dangles() -> bool {
+        let dangled = Arc::new(AtomicBool::new(false));
+        let found = Arc::clone(&dangled);
+        loom::model(move || {
+            let (ledger, freed) = (Ledger::default(), Arc::new(Mutex::new(Vec::new())));
+            let [first, second] =
+                [(); 2].map(|()| Shared::new(Tracked(Arc::clone(&freed)), &ledger, 0).unwrap());
+            let published = Arc::new(Published::new(first).unwrap());
+            let replacer = loom::thread::spawn({
+                let published = Arc::clone(&published);
+                move || published.replace(second)
+            });
+            // The second pin has to add a block; the first may leave early.
+            let early = published.pin().unwrap();
+            let late = published.pin().unwrap();
+            drop(early);
+            replacer.join().unwrap();
+            let address = ManuallyDrop::into_inner(peek(&late)).into_raw().addr();
+            found.fetch_or(freed.lock().unwrap().contains(&address), Relaxed);
+            drop(late);
+            assert_eq!(freed.lock().unwrap().len(), 1);
+            drop(published);
+            assert_eq!(ledger.total(), 0);
+        });
+        dangled.load(Relaxed)
+    }
+
+    fn peek<T>(pinned: &Pinned<'_, T>) -> ManuallyDrop<Shared<T>> {
+        // SAFETY: copies the pointer, and the copy is never dropped.
+        unsafe { ptr::read(&pinned.value) }
+    }
+
+    #[test]
+    fn a_pinned_value_is_never_freed() {
+        assert!(!some_pin_dangles());
+    }
+
+    #[test]
+    fn without_the_fence_a_pinned_value_is_freed() {
+        crate::sync::weaken("pin fence");
+        assert!(some_pin_dangles());
+    }
+}

@@ -1,0 +1,160 @@
+//! A counted reference like `Arc`, whose allocation may fail and is accounted.
+//!
+//! # Invariants
+//!
+//! 1. `count` is the number of [`Shared`]s, those held as raw pointers included.
+//! 2. The value is written only through the sole reference.
+
+use std::alloc::{Layout, alloc};
+use std::marker::PhantomData;
+use std::mem::{ManuallyDrop, MaybeUninit};
+use std::ops::Deref;
+use std::ptr::NonNull;
+
+use super::ledger::{Charge, Ledger};
+use super::{Error, Result};
+use crate::sync::atomic::AtomicUsize;
+use crate::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+
+/// `Box::new`, but for reporting a failed allocation.
+pub(crate) fn try_box<T>(value: T) -> Result<Box<T>> {
+    Ok(Box::write(try_box_uninit()?, value))
+}
+
+fn try_box_uninit<T>() -> Result<Box<MaybeUninit<T>>> {
+    const { assert!(size_of::<T>() > 0) };
+    #[cfg(test)]
+    faults::next_allocation()?;
+    // SAFETY: the size is not zero.
+    let memory = NonNull::new(unsafe { alloc(Layout::new::<T>()) }).ok_or(Error::OutOfMemory)?;
+    // SAFETY: fresh from the global allocator, with the layout of `T`.
+    Ok(unsafe { Box::from_raw(memory.cast().as_ptr()) })
+}
+
+/// The value comes first, so that a lookup's lines are not spent on the count.
+#[repr(C)]
+pub(super) struct Counted<T> {
+    value: T,
+    count: AtomicUsize,
+    charge: Charge,
+}
+
+pub(super) struct Shared<T>(NonNull<Counted<T>>, PhantomData<Counted<T>>);
+
+// SAFETY: as for `Arc`: any holder may read the value, and any may drop it.
+unsafe impl<T: Send + Sync> Send for Shared<T> {}
+// SAFETY: as above.
+unsafe impl<T: Send + Sync> Sync for Shared<T> {}
+
+/// Room for a [`Shared`], taken early so that filling it cannot fail.
+pub(super) struct Vacant<T>(Box<MaybeUninit<Counted<T>>>);
+
+impl<T> Vacant<T> {
+    pub(super) fn new() -> Result<Self> {
+        try_box_uninit().map(Self)
+    }
+
+    /// Charges `ledger` for the allocation and `extra_bytes` until it is freed.
+    pub(super) fn fill(self, value: T, ledger: &Ledger, extra_bytes: usize) -> Shared<T> {
+        let charge = ledger.charge(Shared::<T>::BYTES + extra_bytes);
+        let counted = Box::write(self.0, Counted { value, count: AtomicUsize::new(1), charge });
+        Shared(NonNull::from(Box::leak(counted)), PhantomData)
+    }
+}
+
+impl<T> Shared<T> {
+    /// The size of the allocation.
+    pub(super) const BYTES: usize = size_of::<Counted<T>>();
+
+    pub(super) fn new(value: T, ledger: &Ledger, extra_bytes: usize) -> Result<Self> {
+        Ok(Vacant::new()?.fill(value, ledger, extra_bytes))
+    }
+
+    pub(super) fn charged_bytes(&self) -> usize {
+        self.counted().charge.amount()
+    }
+
+    /// The value for writing, after copying it if anyone else can see it.
+    pub(super) fn make_mut(&mut self, ledger: &Ledger) -> Result<&mut T>
+    where
+        T: Clone,
+    {
+        // Acquire pairs with the decrement in `drop`: former holders' reads
+        // precede our writes.
+        if self.counted().count.load(Acquire) != 1 {
+            *self = Vacant::new()?.fill(T::clone(self), ledger, 0);
+        }
+        // SAFETY: ours is the sole reference (1), and it is borrowed mutably.
+        Ok(unsafe { &mut self.0.as_mut().value })
+    }
+
+    pub(super) fn into_raw(self) -> *mut Counted<T> {
+        ManuallyDrop::new(self).0.as_ptr()
+    }
+
+    /// # Safety
+    ///
+    /// `raw` came from [`Shared::into_raw`] and is still allocated. Unless the
+    /// caller owns one of its counts, the result is never dropped.
+    pub(super) unsafe fn from_raw(raw: *mut Counted<T>) -> Self {
+        // SAFETY: `into_raw` never gives null.
+        Self(unsafe { NonNull::new_unchecked(raw) }, PhantomData)
+    }
+
+    fn counted(&self) -> &Counted<T> {
+        // SAFETY: our count keeps the allocation (1).
+        unsafe { self.0.as_ref() }
+    }
+}
+
+impl<T> Deref for Shared<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.counted().value
+    }
+}
+
+impl<T> Clone for Shared<T> {
+    fn clone(&self) -> Self {
+        // Relaxed: the reference we hold already keeps the value. 64 bits do
+        // not overflow, since each count has a holder in memory.
+        self.counted().count.fetch_add(1, Relaxed);
+        Self(self.0, PhantomData)
+    }
+}
+
+impl<T> Drop for Shared<T> {
+    fn drop(&mut self) {
+        // Release orders our reads before the free, and Acquire everyone
+        // else's. A separate fence would be invisible to ThreadSanitizer.
+        if self.counted().count.fetch_sub(1, AcqRel) == 1 {
+            // SAFETY: that was the last reference (1) to a leaked box.
+            drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+        }
+    }
+}
+
+#[cfg(test)]
+pub(super) mod faults {
+    use std::cell::Cell;
+
+    use super::{Error, Result};
+
+    thread_local! {
+        static ALLOWED: Cell<usize> = const { Cell::new(usize::MAX) };
+    }
+
+    /// Runs `body` with every allocation after the first `allowed` failing.
+    pub(in crate::txn) fn with_allocations<T>(allowed: usize, body: impl FnOnce() -> T) -> T {
+        ALLOWED.set(allowed);
+        let result = body();
+        ALLOWED.set(usize::MAX);
+        result
+    }
+
+    pub(super) fn next_allocation() -> Result<()> {
+        ALLOWED.set(ALLOWED.get().checked_sub(1).ok_or(Error::OutOfMemory)?);
+        Ok(())
+    }
+}

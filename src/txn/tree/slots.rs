@@ -1,0 +1,122 @@
+//! The sorted, fixed-size array inside every node.
+
+use std::cmp::Ordering;
+use std::ops::Index;
+
+use super::Tag;
+use crate::txn::shared::Shared;
+
+/// Narrow in unit tests, so that a few hundred keys make a deep tree.
+pub(super) const WIDTH: usize = if cfg!(test) { 6 } else { 32 };
+/// The fewest items in any node but the root.
+pub(super) const MIN_FILL: usize = WIDTH / 3;
+const _: () = assert!(MIN_FILL >= 2 && 2 * MIN_FILL < WIDTH);
+
+/// Tags sit together, apart from the pointers, so that a search reads two cache
+/// lines and follows no pointer until tags tie.
+#[repr(C)]
+pub(super) struct Slots<T> {
+    len: u32,
+    /// `Tag::MAX` past `len`.
+    tags: [Tag; WIDTH],
+    items: [Option<Shared<T>>; WIDTH],
+}
+
+impl<T> Slots<T> {
+    pub(super) fn new() -> Self {
+        Self { len: 0, tags: [Tag::MAX; WIDTH], items: [const { None }; WIDTH] }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.len as usize
+    }
+
+    pub(super) fn tag(&self, at: usize) -> Tag {
+        self.tags[at]
+    }
+
+    pub(super) fn set_tag(&mut self, at: usize, tag: Tag) {
+        self.tags[at] = tag;
+    }
+
+    pub(super) fn get(&self, at: usize) -> Option<&Shared<T>> {
+        self.items.get(at)?.as_ref()
+    }
+
+    pub(super) fn item_mut(&mut self, at: usize) -> &mut Shared<T> {
+        self.items[at].as_mut().expect("the slot is in use")
+    }
+
+    pub(super) fn pair_mut(&mut self, left: usize) -> [&mut Shared<T>; 2] {
+        let pair = self.items.get_disjoint_mut([left, left + 1]).expect("both slots exist");
+        pair.map(|item| item.as_mut().expect("the slot is in use"))
+    }
+
+    /// As `binary_search_by`; `compare` is asked only about items with `tag`.
+    #[inline(always)]
+    pub(super) fn search(
+        &self,
+        tag: Tag,
+        compare: impl Fn(&T) -> Ordering,
+    ) -> Result<usize, usize> {
+        // Counting over the whole array vectorises, and has no branch to mispredict.
+        let mut low = self.tags.iter().map(|&other| u32::from(other < tag)).sum::<u32>() as usize;
+        let mut high = low;
+        while high < self.len() && self.tags[high] == tag {
+            high += 1;
+        }
+        while low < high {
+            let middle = low.midpoint(high);
+            match compare(&self[middle]) {
+                Ordering::Equal => return Ok(middle),
+                Ordering::Less => low = middle + 1,
+                Ordering::Greater => high = middle,
+            }
+        }
+        Err(low)
+    }
+
+    pub(super) fn insert(&mut self, at: usize, tag: Tag, item: Shared<T>) {
+        let len = self.len();
+        (self.tags[len], self.items[len]) = (tag, Some(item));
+        self.tags[at..=len].rotate_right(1);
+        self.items[at..=len].rotate_right(1);
+        self.len += 1;
+    }
+
+    pub(super) fn remove(&mut self, at: usize) -> Shared<T> {
+        let len = self.len();
+        let item = self.items[at].take().expect("the slot is in use");
+        self.tags[at] = Tag::MAX;
+        self.tags[at..len].rotate_left(1);
+        self.items[at..len].rotate_left(1);
+        self.len -= 1;
+        item
+    }
+
+    /// Moves items between this array and the one that follows it in order,
+    /// until this one holds `len`.
+    pub(super) fn rebalance(&mut self, right: &mut Self, len: usize) {
+        while self.len() < len {
+            self.insert(self.len(), right.tag(0), right.remove(0));
+        }
+        while self.len() > len {
+            let last = self.len() - 1;
+            right.insert(0, self.tag(last), self.remove(last));
+        }
+    }
+}
+
+impl<T> Index<usize> for Slots<T> {
+    type Output = Shared<T>;
+
+    fn index(&self, at: usize) -> &Shared<T> {
+        self.get(at).expect("the slot is in use")
+    }
+}
+
+impl<T> Clone for Slots<T> {
+    fn clone(&self) -> Self {
+        Self { len: self.len, tags: self.tags, items: self.items.clone() }
+    }
+}
