@@ -2,7 +2,7 @@
 //!
 //! - [`Cell`]: one value, copied on write.
 //! - [`Map`]: an ordered B+tree that copies only the path it changes.
-//! - [`Cache`]: an ARC cache over such a tree, bounded in bytes.
+//! - [`Cache`]: an ARC cache over such trees, bounded in bytes.
 //!
 //! Each has `read`, which takes a snapshot without waiting, and `write`, which
 //! waits its turn. A writer's changes appear all at once at `commit`; dropping
@@ -68,7 +68,7 @@ impl From<std::collections::TryReserveError> for Error {
 /// The result of an operation on a transactional structure.
 pub type Result<T> = std::result::Result<T, Error>;
 
-pub(crate) use shared::try_box;
+pub(crate) use shared::{Tail, try_box};
 
 /// Property tests repeat themselves, unless `PROPTEST_RNG_SEED` says otherwise.
 #[cfg(test)]

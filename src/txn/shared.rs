@@ -5,30 +5,41 @@
 //! 1. `count` is the number of [`Shared`]s, those held as raw pointers included.
 //! 2. The value is written only through the sole reference.
 
-use std::alloc::{Layout, alloc};
+use std::alloc::{Layout, alloc, dealloc};
 use std::marker::PhantomData;
 use std::mem::{ManuallyDrop, MaybeUninit};
 use std::ops::Deref;
-use std::ptr::NonNull;
+use std::ptr::{self, NonNull};
 
 use super::ledger::{Charge, Ledger};
 use super::{Error, Result};
 use crate::sync::atomic::AtomicUsize;
 use crate::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
+/// Bytes to copy into an allocation after its value, so that one trip to memory
+/// fetches both. They are aligned to [`TAIL_ALIGN`].
+pub(crate) type Tail<'a> = &'a [MaybeUninit<u8>];
+const TAIL_ALIGN: usize = 16;
+
 /// `Box::new`, but for reporting a failed allocation.
+#[inline]
 pub(crate) fn try_box<T>(value: T) -> Result<Box<T>> {
-    Ok(Box::write(try_box_uninit()?, value))
+    const { assert!(size_of::<T>() > 0) };
+    // SAFETY: the size is not zero, and the memory is fresh from the global
+    // allocator with the layout of `T`.
+    let room = unsafe { Box::from_raw(allocate(Layout::new::<T>())?.cast().as_ptr()) };
+    Ok(Box::write(room, value))
 }
 
-fn try_box_uninit<T>() -> Result<Box<MaybeUninit<T>>> {
-    const { assert!(size_of::<T>() > 0) };
+/// # Safety
+///
+/// The size is not zero.
+#[inline]
+unsafe fn allocate(layout: Layout) -> Result<NonNull<u8>> {
     #[cfg(test)]
     faults::next_allocation()?;
-    // SAFETY: the size is not zero.
-    let memory = NonNull::new(unsafe { alloc(Layout::new::<T>()) }).ok_or(Error::OutOfMemory)?;
-    // SAFETY: fresh from the global allocator, with the layout of `T`.
-    Ok(unsafe { Box::from_raw(memory.cast().as_ptr()) })
+    // SAFETY: the caller's promise.
+    NonNull::new(unsafe { alloc(layout) }).ok_or(Error::OutOfMemory)
 }
 
 /// The value comes first, so that a lookup's lines are not spent on the count.
@@ -37,6 +48,7 @@ pub(super) struct Counted<T> {
     value: T,
     count: AtomicUsize,
     charge: Charge,
+    tail_bytes: usize,
 }
 
 pub(super) struct Shared<T>(NonNull<Counted<T>>, PhantomData<Counted<T>>);
@@ -47,24 +59,56 @@ unsafe impl<T: Send + Sync> Send for Shared<T> {}
 unsafe impl<T: Send + Sync> Sync for Shared<T> {}
 
 /// Room for a [`Shared`], taken early so that filling it cannot fail.
-pub(super) struct Vacant<T>(Box<MaybeUninit<Counted<T>>>);
+pub(super) struct Vacant<T> {
+    memory: NonNull<Counted<T>>,
+    tail_bytes: usize,
+}
 
 impl<T> Vacant<T> {
     pub(super) fn new() -> Result<Self> {
-        try_box_uninit().map(Self)
+        Ok(Self::with_tail(&[])?.0)
     }
 
-    /// Charges `ledger` for the allocation and `extra_bytes` until it is freed.
+    /// Also returns where the copy of `tail` lies, which lasts as the value does.
+    pub(super) fn with_tail(tail: Tail<'_>) -> Result<(Self, NonNull<u8>)> {
+        let layout = Self::layout(tail.len()).ok_or(Error::OutOfMemory)?;
+        // SAFETY: the count makes the size positive, and the layout has room
+        // for the tail at `BYTES`.
+        unsafe {
+            let memory = allocate(layout)?;
+            let copy = memory.add(Shared::<T>::BYTES);
+            ptr::copy_nonoverlapping(tail.as_ptr(), copy.cast().as_ptr(), tail.len());
+            Ok((Self { memory: memory.cast(), tail_bytes: tail.len() }, copy))
+        }
+    }
+
+    fn layout(tail_bytes: usize) -> Option<Layout> {
+        let align = align_of::<Counted<T>>().max(TAIL_ALIGN);
+        Layout::from_size_align(Shared::<T>::BYTES + tail_bytes, align).ok()
+    }
+
+    /// Charges `ledger` until the value is freed: for the value and its count,
+    /// and for `extra_bytes`, which should cover any tail.
     pub(super) fn fill(self, value: T, ledger: &Ledger, extra_bytes: usize) -> Shared<T> {
         let charge = ledger.charge(Shared::<T>::BYTES + extra_bytes);
-        let counted = Box::write(self.0, Counted { value, count: AtomicUsize::new(1), charge });
-        Shared(NonNull::from(Box::leak(counted)), PhantomData)
+        let Self { memory, tail_bytes } = *ManuallyDrop::new(self);
+        // SAFETY: the memory is ours, and fits a `Counted<T>`.
+        unsafe { memory.write(Counted { value, count: AtomicUsize::new(1), charge, tail_bytes }) };
+        Shared(memory, PhantomData)
+    }
+}
+
+impl<T> Drop for Vacant<T> {
+    fn drop(&mut self) {
+        let layout = Self::layout(self.tail_bytes).expect("it was allocated");
+        // SAFETY: allocated with this layout, and holding no value.
+        unsafe { dealloc(self.memory.cast().as_ptr(), layout) };
     }
 }
 
 impl<T> Shared<T> {
-    /// The size of the allocation.
-    pub(super) const BYTES: usize = size_of::<Counted<T>>();
+    /// The size of the allocation, but for its tail.
+    pub(super) const BYTES: usize = size_of::<Counted<T>>().next_multiple_of(TAIL_ALIGN);
 
     pub(super) fn new(value: T, ledger: &Ledger, extra_bytes: usize) -> Result<Self> {
         Ok(Vacant::new()?.fill(value, ledger, extra_bytes))
@@ -101,6 +145,7 @@ impl<T> Shared<T> {
         Self(unsafe { NonNull::new_unchecked(raw) }, PhantomData)
     }
 
+    #[inline]
     fn counted(&self) -> &Counted<T> {
         // SAFETY: our count keeps the allocation (1).
         unsafe { self.0.as_ref() }
@@ -110,6 +155,7 @@ impl<T> Shared<T> {
 impl<T> Deref for Shared<T> {
     type Target = T;
 
+    #[inline]
     fn deref(&self) -> &T {
         &self.counted().value
     }
@@ -129,8 +175,9 @@ impl<T> Drop for Shared<T> {
         // Release orders our reads before the free, and Acquire everyone
         // else's. A separate fence would be invisible to ThreadSanitizer.
         if self.counted().count.fetch_sub(1, AcqRel) == 1 {
-            // SAFETY: that was the last reference (1) to a leaked box.
-            drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+            let _freed_on_return = Vacant { memory: self.0, tail_bytes: self.counted().tail_bytes };
+            // SAFETY: that was the last reference (1).
+            unsafe { self.0.drop_in_place() };
         }
     }
 }

@@ -31,7 +31,9 @@ pub(super) trait Content {
     /// Bytes that this charges to the ledger through allocations of its own.
     fn linked_bytes(&self) -> usize;
     /// Bytes to charge on its behalf.
-    fn unaccounted_bytes(&self) -> usize;
+    fn unaccounted_bytes(&self) -> usize {
+        0
+    }
 }
 
 pub(super) struct Version<T> {

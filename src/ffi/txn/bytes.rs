@@ -1,15 +1,14 @@
 //! Byte-string keys and values: checked, and copied without aborting.
 
-use std::borrow::Borrow;
-use std::cmp::Ordering;
 use std::ffi::c_void;
-use std::hash::{Hash, Hasher};
 use std::mem::MaybeUninit;
-use std::{ptr, slice};
+use std::ptr::{self, NonNull};
+use std::slice;
 
+use super::key::KeyBytes;
 use super::status::penstock_txn_status::{self, *};
 use super::status::{Outcome, required};
-use crate::txn::{Error, Weigh};
+use crate::txn::{Error, Tail, Weigh};
 
 /// The longest key, in bytes.
 pub const PENSTOCK_TXN_MAX_KEY_BYTES: usize = 65535;
@@ -32,13 +31,18 @@ impl penstock_bytes {
     }
 }
 
+/// A stored value, as C sees it.
+pub(super) trait Lend {
+    fn on_loan(&self) -> penstock_bytes;
+}
+
 /// Writes a lookup's result to `out`.
 ///
 /// # Safety
 ///
 /// `out` is NULL or writable.
 #[inline(always)]
-pub(super) unsafe fn lend(found: Option<&Value>, out: *mut penstock_bytes) -> Outcome {
+pub(super) unsafe fn lend(found: Option<&impl Lend>, out: *mut penstock_bytes) -> Outcome {
     let value = found.ok_or(PENSTOCK_TXN_NOT_FOUND)?;
     if !out.is_null() {
         // SAFETY: the caller's promise.
@@ -72,78 +76,18 @@ unsafe fn borrow<'a, T>(
 ///
 /// `data` is NULL or has `len` readable bytes for `'a`.
 #[inline(always)]
-pub(super) unsafe fn borrow_key<'a>(data: *const c_void, len: usize) -> Outcome<&'a [u8]> {
+pub(super) unsafe fn borrow_key<'a>(data: *const c_void, len: usize) -> Outcome<&'a KeyBytes> {
     // SAFETY: the caller's promise.
     unsafe { borrow(data, len, PENSTOCK_TXN_MAX_KEY_BYTES, PENSTOCK_TXN_ERR_KEY_TOO_LARGE) }
+        .map(KeyBytes::new)
 }
 
-const INLINE_KEY_BYTES: usize = 38;
-
-/// A short key sits inside its entry, which saves a lookup one cache miss.
-pub(super) enum Key {
-    Inline(u8, [u8; INLINE_KEY_BYTES]),
-    Heap(Vec<u8>),
-}
-
-impl Key {
-    pub(super) fn new(bytes: &[u8]) -> Outcome<Self> {
-        let mut inline = [0; INLINE_KEY_BYTES];
-        if let Some(start) = inline.get_mut(..bytes.len()) {
-            start.copy_from_slice(bytes);
-            return Ok(Self::Inline(bytes.len() as u8, inline));
-        }
-        let mut heap = Vec::new();
-        heap.try_reserve_exact(bytes.len()).map_err(Error::from)?;
-        heap.extend_from_slice(bytes);
-        Ok(Self::Heap(heap))
-    }
-
-    #[inline(always)]
-    pub(super) fn bytes(&self) -> &[u8] {
-        match self {
-            Self::Inline(len, bytes) => &bytes[..usize::from(*len)],
-            Self::Heap(bytes) => bytes,
-        }
-    }
-}
-
-impl Borrow<[u8]> for Key {
-    #[inline(always)]
-    fn borrow(&self) -> &[u8] {
-        self.bytes()
-    }
-}
-
-impl Hash for Key {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.bytes().hash(state);
-    }
-}
-
-impl Ord for Key {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.bytes().cmp(other.bytes())
-    }
-}
-
-impl PartialOrd for Key {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Key {
-    fn eq(&self, other: &Self) -> bool {
-        self.bytes() == other.bytes()
-    }
-}
-
-impl Eq for Key {}
-
-impl Weigh for Key {
-    fn weight(&self) -> usize {
-        self.bytes().len()
-    }
+/// # Safety
+///
+/// `data` is NULL or has `len` readable bytes for `'a`.
+pub(super) unsafe fn borrow_value<'a>(data: *const c_void, len: usize) -> Outcome<Tail<'a>> {
+    // SAFETY: the caller's promise.
+    unsafe { borrow(data, len, PENSTOCK_TXN_MAX_VALUE_BYTES, PENSTOCK_TXN_ERR_VALUE_TOO_LARGE) }
 }
 
 #[repr(align(16))]
@@ -162,9 +106,7 @@ impl Value {
     /// `data` is NULL or has `len` readable bytes.
     pub(super) unsafe fn copy(data: *const c_void, len: usize) -> Outcome<Self> {
         // SAFETY: the caller's promise.
-        let bytes: &[MaybeUninit<u8>] = unsafe {
-            borrow(data, len, PENSTOCK_TXN_MAX_VALUE_BYTES, PENSTOCK_TXN_ERR_VALUE_TOO_LARGE)?
-        };
+        let bytes = unsafe { borrow_value(data, len)? };
         let mut room = Vec::<Aligned>::new();
         room.try_reserve_exact(len.div_ceil(size_of::<Aligned>())).map_err(Error::from)?;
         // SAFETY: the fresh allocation has room for `len` bytes.
@@ -172,9 +114,9 @@ impl Value {
         Ok(Self { room, len })
     }
 
-    #[inline(always)]
-    pub(super) fn on_loan(&self) -> penstock_bytes {
-        penstock_bytes { data: self.room.as_ptr().cast(), len: self.len }
+    pub(super) fn bytes(&self) -> Tail<'_> {
+        // SAFETY: the allocation has `len` bytes, and they need no initialising.
+        unsafe { slice::from_raw_parts(self.room.as_ptr().cast(), self.len) }
     }
 
     pub(super) fn as_mut_ptr(&mut self) -> *mut c_void {
@@ -188,15 +130,34 @@ impl Weigh for Value {
     }
 }
 
-/// # Safety
-///
-/// Each pointer is NULL or has its length in readable bytes.
-pub(super) unsafe fn copy_pair(
-    key: *const c_void,
-    key_len: usize,
-    value: *const c_void,
-    value_len: usize,
-) -> Outcome<(Key, Value)> {
-    // SAFETY: the caller's promise.
-    unsafe { Ok((Key::new(borrow_key(key, key_len)?)?, Value::copy(value, value_len)?)) }
+impl Lend for Value {
+    fn on_loan(&self) -> penstock_bytes {
+        penstock_bytes { data: self.room.as_ptr().cast(), len: self.len }
+    }
+}
+
+/// A cache's value, which lies in the tail of the entry that holds this.
+pub(super) struct Trailing {
+    data: NonNull<u8>,
+    len: usize,
+}
+
+impl Trailing {
+    /// Describes the copy of `tail`, once told where it is.
+    pub(super) fn copy_of(tail: Tail<'_>) -> impl FnOnce(NonNull<u8>) -> Self {
+        |data| Self { data, len: tail.len() }
+    }
+}
+
+impl Weigh for Trailing {
+    fn weight(&self) -> usize {
+        self.len
+    }
+}
+
+impl Lend for Trailing {
+    #[inline(always)]
+    fn on_loan(&self) -> penstock_bytes {
+        penstock_bytes { data: self.data.as_ptr().cast(), len: self.len }
+    }
 }

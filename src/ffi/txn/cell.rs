@@ -2,7 +2,7 @@
 
 use std::ffi::c_void;
 
-use super::bytes::{Value, lend, penstock_bytes};
+use super::bytes::{Lend, Value, lend, penstock_bytes};
 use super::handle::{create, end, free, report};
 use super::status::{Outcome, penstock_txn_status, required, run};
 use super::usage::penstock_txn_usage;
@@ -71,7 +71,7 @@ pub unsafe extern "C" fn penstock_cell_read_get(
     out: *mut penstock_bytes,
 ) -> penstock_txn_status {
     // SAFETY: the header's contract.
-    run(|| unsafe { lend(Some(&required(reader)?.0), out) })
+    run(|| unsafe { lend(Some(&*required(reader)?.0), out) })
 }
 
 /// Ends the transaction and frees the handle.
@@ -100,7 +100,7 @@ pub unsafe extern "C" fn penstock_cell_write_get(
     out: *mut penstock_bytes,
 ) -> penstock_txn_status {
     // SAFETY: the header's contract.
-    run(|| unsafe { lend(Some(&required(writer)?.0), out) })
+    run(|| unsafe { lend(Some(&*required(writer)?.0), out) })
 }
 
 /// Replaces the value with a copy of `value`.

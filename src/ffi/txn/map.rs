@@ -4,8 +4,9 @@ use std::ffi::c_void;
 use std::ops::Bound;
 use std::ptr;
 
-use super::bytes::{Key, Value, borrow_key, copy_pair, lend, penstock_bytes};
+use super::bytes::{Value, borrow_key, lend, penstock_bytes};
 use super::handle::{create, end, free, report};
+use super::key::{Key, KeyBytes};
 use super::status::penstock_txn_status::{self, PENSTOCK_TXN_NOT_FOUND};
 use super::status::{Outcome, required, run};
 use super::usage::penstock_txn_usage;
@@ -43,7 +44,7 @@ impl penstock_map_cursor {
         );
         // SAFETY: a range points only into nodes, and a clone of the view
         // keeps them alive and unchanged for as long as the cursor.
-        let range = unsafe { &*ptr::from_ref(view) }.range::<[u8]>(bounds);
+        let range = unsafe { &*ptr::from_ref(view) }.range::<KeyBytes>(bounds);
         Ok(Self { range, _view: view.clone() })
     }
 }
@@ -186,8 +187,8 @@ pub unsafe extern "C" fn penstock_map_write_put(
     run(|| {
         let writer = required(writer)?;
         // SAFETY: the header's contract.
-        let (key, value) = unsafe { copy_pair(key, key_len, value, value_len)? };
-        writer.0.insert(key, value)?;
+        let (key, value) = unsafe { (borrow_key(key, key_len)?, Value::copy(value, value_len)?) };
+        writer.0.insert(Key::new(key)?, value)?;
         Ok(())
     })
 }

@@ -13,6 +13,7 @@
 mod bytes;
 mod cell;
 mod handle;
+mod key;
 mod map;
 mod status;
 mod txcache;

@@ -2,8 +2,9 @@
 
 use std::ffi::c_void;
 
-use super::bytes::{Key, Value, borrow_key, copy_pair, lend, penstock_bytes};
+use super::bytes::{Trailing, borrow_key, borrow_value, lend, penstock_bytes};
 use super::handle::{create, end, free, report};
+use super::key::Key;
 use super::status::{penstock_txn_status, required, run};
 use super::usage::penstock_txcache_stats;
 use crate::txn::{Cache, CacheReader, CacheWriter, ENTRY_OVERHEAD_BYTES};
@@ -13,11 +14,11 @@ pub const PENSTOCK_TXCACHE_ENTRY_OVERHEAD_BYTES: usize = 256;
 const _: () = assert!(PENSTOCK_TXCACHE_ENTRY_OVERHEAD_BYTES == ENTRY_OVERHEAD_BYTES);
 
 /// An ARC cache, bounded in bytes, whose readers each see one snapshot.
-pub struct penstock_txcache(Cache<Key, Value>);
+pub struct penstock_txcache(Cache<Key, Trailing>);
 /// A read transaction on a penstock_txcache.
-pub struct penstock_txcache_reader(pub(super) CacheReader<'static, Key, Value>);
+pub struct penstock_txcache_reader(pub(super) CacheReader<'static, Key, Trailing>);
 /// A write transaction on a penstock_txcache.
-pub struct penstock_txcache_writer(pub(super) CacheWriter<'static, Key, Value>);
+pub struct penstock_txcache_writer(pub(super) CacheWriter<'static, Key, Trailing>);
 
 /// Creates an empty cache. Memory is taken as entries arrive.
 #[unsafe(no_mangle)]
@@ -86,8 +87,8 @@ pub unsafe extern "C" fn penstock_txcache_read_offer(
     // SAFETY: the header's contract.
     run(|| unsafe {
         let reader = required(reader)?;
-        let (key, value) = copy_pair(key, key_len, value, value_len)?;
-        lend(Some(reader.0.offer(key, value)?), out)
+        let (key, value) = (borrow_key(key, key_len)?, borrow_value(value, value_len)?);
+        lend(Some(reader.0.offer_with_tail(Key::new(key)?, value, Trailing::copy_of(value))?), out)
     })
 }
 
@@ -137,8 +138,8 @@ pub unsafe extern "C" fn penstock_txcache_write_put(
     run(|| {
         let writer = required(writer)?;
         // SAFETY: the header's contract.
-        let (key, value) = unsafe { copy_pair(key, key_len, value, value_len)? };
-        writer.0.insert(key, value)?;
+        let (key, value) = unsafe { (borrow_key(key, key_len)?, borrow_value(value, value_len)?) };
+        writer.0.insert_with_tail(Key::new(key)?, value, Trailing::copy_of(value))?;
         Ok(())
     })
 }

@@ -2,7 +2,8 @@
 
 use std::ffi::{c_int, c_void};
 
-use super::bytes::{Key, Value, borrow_key, lend, penstock_bytes};
+use super::bytes::{Trailing, Value, borrow_key, lend, penstock_bytes};
+use super::key::{Key, KeyBytes};
 use super::status::penstock_txn_status::{self, *};
 use super::status::{Outcome, required, run};
 use super::txcache::{penstock_txcache_reader, penstock_txcache_writer};
@@ -29,7 +30,7 @@ pub type penstock_txcache_loader = Option<
 unsafe fn call(
     load: penstock_txcache_loader,
     context: *mut c_void,
-    key: &[u8],
+    key: &KeyBytes,
 ) -> Outcome<(Key, Value)> {
     // Copied first, since the callback may reuse the caller's buffer.
     let key = Key::new(key)?;
@@ -81,7 +82,8 @@ pub unsafe extern "C" fn penstock_txcache_read_get_or_load(
             return lend(found, out);
         }
         let (key, value) = call(load, context, key)?;
-        lend(Some(reader.0.offer(key, value)?), out)
+        let value = value.bytes();
+        lend(Some(reader.0.offer_with_tail(key, value, Trailing::copy_of(value))?), out)
     })
 }
 
@@ -105,6 +107,7 @@ pub unsafe extern "C" fn penstock_txcache_write_get_or_load(
             return lend(found, out);
         }
         let (key, value) = call(load, context, key)?;
-        lend(Some((*writer).0.insert(key, value)?), out)
+        let value = value.bytes();
+        lend(Some((*writer).0.insert_with_tail(key, value, Trailing::copy_of(value))?), out)
     })
 }

@@ -1,7 +1,7 @@
 //! A fast hash under a secret that each cache draws for itself.
 //!
 //! Each step multiplies two secret-masked words and folds the product, as in
-//! Wang Yi's wyhash. It is not cryptographic, and need not be: the index is a
+//! Wang Yi's wyhash. It is not cryptographic, and need not be: a bucket is a
 //! tree that breaks ties by key, so even equal hashes keep lookups logarithmic
 //! and right. They could only blur the ghosts and refuse more offers.
 
@@ -46,13 +46,15 @@ impl State<'_> {
 }
 
 impl Hasher for State<'_> {
-    #[inline]
+    #[inline(always)]
     fn write(&mut self, bytes: &[u8]) {
         // The last words overlap earlier ones, so the length must count too.
         self.sum = self.sum.rotate_left(bytes.len() as u32);
         if let Some(last) = bytes.last_chunk() {
-            for chunk in bytes[..bytes.len() - 1].as_chunks().0 {
+            let mut rest = bytes;
+            while let Some((chunk, after @ [_, ..])) = rest.split_first_chunk() {
                 self.mix(u128::from_le_bytes(*chunk));
+                rest = after;
             }
             self.mix(u128::from_le_bytes(*last));
         } else if let (Some(first), Some(last)) = (bytes.first_chunk(), bytes.last_chunk()) {
@@ -61,6 +63,11 @@ impl Hasher for State<'_> {
         } else {
             self.mix(bytes.iter().fold(1, |word, &byte| word << 8 | u128::from(byte)));
         }
+    }
+
+    #[inline]
+    fn write_usize(&mut self, word: usize) {
+        self.mix(word as u128);
     }
 
     #[inline]

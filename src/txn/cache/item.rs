@@ -1,16 +1,24 @@
 //! What the cache stores for one key.
 
+use std::ptr::NonNull;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 use super::ENTRY_OVERHEAD_BYTES;
 use crate::txn::ledger::Ledger;
-use crate::txn::shared::Shared;
-use crate::txn::tree::{Entry, Tag, Tree};
+use crate::txn::shared::{Shared, Tail, Vacant};
+use crate::txn::tree::{Entry, Table, Tag};
+use crate::txn::versions::Content;
 use crate::txn::weigh::weigh_pair;
 use crate::txn::{Result, Weigh};
 
 pub(super) type Item<K, V> = Shared<Entry<K, Cached<V>>>;
-pub(super) type Index<K, V> = Tree<K, Cached<V>>;
+pub(super) type Index<K, V> = Table<K, Cached<V>>;
+
+impl<K, V> Content for Index<K, V> {
+    fn linked_bytes(&self) -> usize {
+        self.totals().bytes
+    }
+}
 
 /// The atomics are hints to the policy, which checks them under its lock. A
 /// stale one costs a hit's worth of recency, so all accesses are Relaxed.
@@ -39,15 +47,24 @@ pub(super) fn tag_of(hash: u64) -> Tag {
 }
 
 impl<K, V> Item<K, V> {
-    pub(super) fn create(key: K, value: Option<V>, hash: u64, ledger: &Ledger) -> Result<Self>
+    /// `value` is told where the item's copy of `tail` lies.
+    pub(super) fn create(
+        key: K,
+        hash: u64,
+        tail: Tail<'_>,
+        value: impl FnOnce(NonNull<u8>) -> Option<V>,
+        ledger: &Ledger,
+    ) -> Result<Self>
     where
         K: Weigh,
         V: Weigh,
     {
+        let (room, tail) = Vacant::with_tail(tail)?;
+        let value = value(tail);
         let weight = weigh_pair(&key, &value);
         let (promoted_in, place, reused) = Default::default();
         let value = Cached { value, promoted_in, place, hash, reused };
-        Self::new(Entry { key, value }, ledger, weight)
+        Ok(room.fill(Entry { key, value }, ledger, weight))
     }
 
     pub(super) fn tag(&self) -> Tag {

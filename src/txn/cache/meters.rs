@@ -19,7 +19,7 @@ use crate::txn::thread::{self, STRIPES};
 /// Epochs in the time it takes to admit the whole capacity.
 pub(super) const EPOCHS_PER_TURNOVER: usize = 32;
 /// Hits by one thread, for each resident item, that end an epoch.
-const HITS_PER_ITEM: usize = 64;
+const HITS_PER_ITEM: usize = 256;
 const MIN_HITS_PER_EPOCH: usize = 1 << 16;
 
 /// What a [`Cache`](super::Cache) holds and has done. A transaction's lookups

@@ -1,6 +1,6 @@
-//! A transactional ARC cache over snapshots of a B+tree.
+//! A transactional ARC cache over snapshots of a table of B+trees.
 //!
-//! Readers see only the tree. The lists, ghosts and history belong to whoever
+//! Readers see only the table. The lists, ghosts and history belong to whoever
 //! holds the write lock: a writer, or a reader that found it free as it ended.
 
 mod hash;
@@ -85,7 +85,7 @@ impl<K: Hash + Ord + Weigh, V: Weigh> Cache<K, V> {
 
     /// Contents, memory and counters. Never waits.
     pub fn stats(&self) -> Result<CacheStats> {
-        let entries = self.versions.read()?.content.len();
+        let entries = self.versions.read()?.content.totals().entries;
         Ok(self.meters.report(self.versions.usage()?, entries))
     }
 

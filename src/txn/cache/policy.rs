@@ -166,6 +166,6 @@ impl<K: Ord, V> Policy<K, V> {
                 assert!(std::ptr::eq(self.lists.get(place).unwrap(), member));
             }
         }
-        assert_eq!((residents, ghosts), (index.len(), self.ghosts.len()));
+        assert_eq!((residents, ghosts), (index.totals().entries, self.ghosts.len()));
     }
 }

@@ -2,6 +2,7 @@
 
 use std::borrow::Borrow;
 use std::hash::Hash;
+use std::ptr::NonNull;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Cache;
@@ -9,7 +10,7 @@ use super::item::Index;
 use super::meters::count;
 use super::session::Session;
 use crate::txn::versions::Snapshot;
-use crate::txn::{Error, Result, Weigh};
+use crate::txn::{Error, Result, Tail, Weigh};
 
 /// Queued loads may cost the capacity divided by this.
 const QUEUE_SHARE: usize = 4;
@@ -41,7 +42,17 @@ impl<'a, K: Hash + Ord + Weigh, V: Weigh> CacheReader<'a, K, V> {
     /// Keeps a value loaded after a miss, for this transaction and as an offer.
     /// It must have been loaded after the transaction began.
     pub fn offer(&self, key: K, value: V) -> Result<&V> {
-        Ok(self.session.bring(key, Some(value))?.expect("a value was brought"))
+        self.offer_with_tail(key, &[], |_| value)
+    }
+
+    /// Copies `tail` into the entry's own allocation, and tells `value` where.
+    pub(crate) fn offer_with_tail(
+        &self,
+        key: K,
+        tail: Tail<'_>,
+        value: impl FnOnce(NonNull<u8>) -> V,
+    ) -> Result<&V> {
+        self.session.bring_value(key, tail, value)
     }
 
     /// The value of `key`, which on a miss is loaded and [offered](Self::offer).

@@ -8,13 +8,14 @@
 use std::borrow::Borrow;
 use std::cell::{Cell, Ref, RefCell};
 use std::hash::Hash;
-use std::ptr;
+use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Cache;
 use super::item::{Cached, Hit, Index, Item, tag_of};
 use super::meters::count;
-use crate::txn::{Result, Weigh};
+use crate::txn::tree::{Tag, Tree};
+use crate::txn::{Result, Tail, Weigh};
 
 const BUFFERED_HITS: usize = 32;
 
@@ -22,12 +23,13 @@ struct Own<K, V> {
     /// Every item brought, in order.
     log: Vec<Item<K, V>>,
     /// The last of them for each key.
-    index: Index<K, V>,
+    index: Tree<K, Cached<V>>,
 }
 
 pub(super) struct Session<'a, K, V> {
     pub(super) cache: &'a Cache<K, V>,
     own: RefCell<Own<K, V>>,
+    has_own: Cell<bool>,
     unreported: [Cell<Hit>; BUFFERED_HITS],
     unreported_len: Cell<usize>,
     hits: Cell<u64>,
@@ -39,7 +41,8 @@ impl<'a, K, V> Session<'a, K, V> {
     pub(super) fn new(cache: &'a Cache<K, V>) -> Self {
         Self {
             cache,
-            own: RefCell::new(Own { log: Vec::new(), index: Index::default() }),
+            own: RefCell::new(Own { log: Vec::new(), index: Tree::default() }),
+            has_own: Cell::new(false),
             unreported: Default::default(),
             unreported_len: Cell::new(0),
             hits: Cell::new(0),
@@ -47,25 +50,22 @@ impl<'a, K, V> Session<'a, K, V> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn get<'s, Q>(&'s self, snapshot: &'s Index<K, V>, key: &Q) -> Option<&'s V>
     where
         K: Borrow<Q>,
         Q: Hash + Ord + ?Sized,
     {
         let tag = tag_of(self.cache.hash.of(key));
-        let found = if let Some(item) = self.own.borrow().index.get(tag, key) {
-            item.value.reused.store(true, Relaxed);
-            // SAFETY: whatever is in the own index is in the log.
-            unsafe { self.lend(&item.value) }
-        } else {
+        let own = if self.has_own.get() { self.get_own(tag, key) } else { None };
+        let found = own.unwrap_or_else(|| {
             snapshot.get(tag, key).and_then(|item| {
                 if item.value.promoted_in.load(Relaxed) != self.cache.meters.epoch() {
                     self.note(item.hit());
                 }
                 item.value.value.as_ref()
             })
-        };
+        });
         match found {
             Some(_) => self.hits.set(self.hits.get() + 1),
             None => self.misses.set(self.misses.get() + 1),
@@ -73,20 +73,52 @@ impl<'a, K, V> Session<'a, K, V> {
         found
     }
 
+    /// `Some(None)` if the session has invalidated `key`.
+    #[cold]
+    fn get_own<Q: Ord + ?Sized>(&self, tag: Tag, key: &Q) -> Option<Option<&V>>
+    where
+        K: Borrow<Q>,
+    {
+        let own = self.own.borrow();
+        let cached = &own.index.get(tag, key)?.value;
+        cached.reused.store(true, Relaxed);
+        // SAFETY: whatever is in the own index is in the log.
+        Some(unsafe { self.lend(cached) })
+    }
+
     /// Lays a value, or with `None` its absence, over the snapshot.
-    pub(super) fn bring(&self, key: K, value: Option<V>) -> Result<Option<&V>>
+    pub(super) fn bring(
+        &self,
+        key: K,
+        tail: Tail<'_>,
+        value: impl FnOnce(NonNull<u8>) -> Option<V>,
+    ) -> Result<Option<&V>>
     where
         K: Hash + Ord + Weigh,
         V: Weigh,
     {
         let (hash, ledger) = (self.cache.hash.of(&key), self.cache.versions.ledger());
-        let item = Item::create(key, value, hash, ledger)?;
+        let item = Item::create(key, hash, tail, value, ledger)?;
         let own = &mut *self.own.borrow_mut();
         own.log.try_reserve(1)?;
         own.index.insert(item.tag(), item.clone(), ledger)?;
         own.log.push(item.clone());
+        self.has_own.set(true);
         // SAFETY: the item was just logged.
         Ok(unsafe { self.lend(&item.value) })
+    }
+
+    pub(super) fn bring_value(
+        &self,
+        key: K,
+        tail: Tail<'_>,
+        value: impl FnOnce(NonNull<u8>) -> V,
+    ) -> Result<&V>
+    where
+        K: Hash + Ord + Weigh,
+        V: Weigh,
+    {
+        Ok(self.bring(key, tail, |tail| Some(value(tail)))?.expect("a value was brought"))
     }
 
     /// # Safety
@@ -100,7 +132,7 @@ impl<'a, K, V> Session<'a, K, V> {
     /// Hides the items brought so far, and returns how many they are.
     pub(super) fn hide_own(&mut self) -> usize {
         let own = self.own.get_mut();
-        own.index = Index::default();
+        own.index = Tree::default();
         own.log.len()
     }
 
@@ -108,6 +140,7 @@ impl<'a, K, V> Session<'a, K, V> {
         Ref::map(self.own.borrow(), |own| own.log.as_slice())
     }
 
+    #[cold]
     fn note(&self, hit: Hit) {
         if self.unreported_len.get() == BUFFERED_HITS {
             self.queue_hits();
@@ -135,6 +168,10 @@ impl<'a, K, V> Session<'a, K, V> {
 
     #[inline]
     pub(super) fn count_lookups(&self, snapshot: &Index<K, V>) {
-        self.cache.meters.count_lookups(self.hits.take(), self.misses.take(), snapshot.len());
+        self.cache.meters.count_lookups(
+            self.hits.take(),
+            self.misses.take(),
+            snapshot.totals().entries,
+        );
     }
 }

@@ -2,12 +2,13 @@
 
 use std::borrow::Borrow;
 use std::hash::Hash;
+use std::ptr::NonNull;
 
 use super::Cache;
 use super::item::Index;
 use super::keeper::CacheTurn;
 use super::session::Session;
-use crate::txn::{Error, Result, Weigh};
+use crate::txn::{Error, Result, Tail, Weigh};
 
 /// A write transaction on a [`Cache`]. Its changes stay apart from the cache
 /// until [`commit`](Self::commit), so dropping it evicts and reorders nothing.
@@ -45,7 +46,17 @@ impl<'a, K: Hash + Ord + Weigh, V: Weigh> CacheWriter<'a, K, V> {
     /// Sets the value of `key`. One that costs more than the capacity is seen
     /// by this transaction, and commits as an invalidation.
     pub fn insert(&mut self, key: K, value: V) -> Result<&V> {
-        Ok(self.session.bring(key, Some(value))?.expect("a value was brought"))
+        self.insert_with_tail(key, &[], |_| value)
+    }
+
+    /// Copies `tail` into the entry's own allocation, and tells `value` where.
+    pub(crate) fn insert_with_tail(
+        &mut self,
+        key: K,
+        tail: Tail<'_>,
+        value: impl FnOnce(NonNull<u8>) -> V,
+    ) -> Result<&V> {
+        self.session.bring_value(key, tail, value)
     }
 
     /// The value of `key`, which on a miss is loaded and [inserted](Self::insert).
@@ -58,13 +69,13 @@ impl<'a, K: Hash + Ord + Weigh, V: Weigh> CacheWriter<'a, K, V> {
             return Ok(value);
         }
         let value = load(&key)?;
-        Ok(self.session.bring(key, Some(value))?.expect("a value was brought"))
+        Ok(self.session.bring_value(key, &[], |_| value)?)
     }
 
     /// Removes `key`, and bars older readers from offering it. Call this for
     /// every key whose source changed, whether it is cached or not.
     pub fn invalidate(&mut self, key: K) -> Result<()> {
-        self.session.bring(key, None).map(drop)
+        self.session.bring(key, &[], |_| None).map(drop)
     }
 
     /// Invalidates every key.

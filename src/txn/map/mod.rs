@@ -82,7 +82,7 @@ impl<K: Ord, V> MapView<K, V> {
 
     /// The number of entries.
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.0.totals().entries
     }
 
     /// Whether there are no entries.
@@ -99,11 +99,7 @@ impl<K, V> Clone for MapView<K, V> {
 
 impl<K, V> Content for MapView<K, V> {
     fn linked_bytes(&self) -> usize {
-        self.0.linked_bytes()
-    }
-
-    fn unaccounted_bytes(&self) -> usize {
-        0
+        self.0.totals().bytes
     }
 }
 

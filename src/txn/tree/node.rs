@@ -8,7 +8,7 @@ use std::borrow::Borrow;
 use std::mem;
 
 use super::slots::{MIN_FILL, Slots, WIDTH};
-use super::{Entry, Tag};
+use super::{Entry, Tag, Totals};
 use crate::txn::Result;
 use crate::txn::ledger::Ledger;
 use crate::txn::shared::Shared;
@@ -20,22 +20,26 @@ pub(super) enum Node<K, V> {
     Branch(Slots<Node<K, V>>),
 }
 
-/// Where new nodes are charged, and the tree's count of its nodes.
+/// Where new nodes are charged and counted.
 pub(super) struct Growth<'a> {
     pub(super) ledger: &'a Ledger,
-    pub(super) nodes: &'a mut usize,
+    pub(super) totals: &'a mut Totals,
 }
 
 impl Growth<'_> {
-    pub(super) fn add<K, V>(&mut self, node: Node<K, V>) -> Result<Shared<Node<K, V>>> {
+    pub(super) fn add<T>(&mut self, node: T) -> Result<Shared<T>> {
         let node = Shared::new(node, self.ledger, 0)?;
-        *self.nodes += 1;
+        self.totals.bytes += node.charged_bytes();
         Ok(node)
+    }
+
+    pub(super) fn discount<K, V>(&mut self, entry: &Shared<Entry<K, V>>) {
+        self.totals.entries -= 1;
+        self.totals.bytes -= entry.charged_bytes();
     }
 }
 
 impl<K, V> Slots<Entry<K, V>> {
-    #[inline(always)]
     pub(super) fn find<Q: Ord + ?Sized>(
         &self,
         tag: Tag,
@@ -50,7 +54,6 @@ impl<K, V> Slots<Entry<K, V>> {
 
 impl<K, V> Slots<Node<K, V>> {
     /// The child that holds `key`, or would.
-    #[inline(always)]
     pub(super) fn route<Q: Ord + ?Sized>(&self, tag: Tag, key: &Q) -> usize
     where
         K: Borrow<Q>,
@@ -85,8 +88,7 @@ impl<K, V> Slots<Node<K, V>> {
             self.refresh_tag(first + 1);
         } else {
             left.rebalance(right, total);
-            self.remove(first + 1);
-            *growth.nodes -= 1;
+            growth.totals.bytes -= self.remove(first + 1).charged_bytes();
         }
         Ok(())
     }
@@ -112,6 +114,17 @@ impl<K, V> Node<K, V> {
             Self::Leaf(entries) => &entries[0].key,
             Self::Branch(children) => children[0].first_key(),
         }
+    }
+
+    /// Visits the entries in order.
+    pub(super) fn try_for_each(
+        &self,
+        visit: &mut impl FnMut(Tag, &Shared<Entry<K, V>>) -> Result<()>,
+    ) -> Result<()> {
+        (0..self.len()).try_for_each(|at| match self {
+            Self::Leaf(entries) => visit(entries.tag(at), &entries[at]),
+            Self::Branch(children) => children[at].try_for_each(visit),
+        })
     }
 
     fn rebalance(&mut self, right: &mut Self, len: usize) {

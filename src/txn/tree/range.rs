@@ -47,7 +47,7 @@ impl<K: Ord, V> Tree<K, V> {
         K: Borrow<Q>,
     {
         let mut range = Range { path: [None; MAX_HEIGHT], depth: 0, stop: None };
-        let mut next = self.root.as_deref();
+        let mut next = self.root.0.as_deref();
         while let Some(node) = next.take() {
             let at = match (node, start) {
                 (_, Bound::Unbounded) => 0,

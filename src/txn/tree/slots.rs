@@ -1,16 +1,17 @@
 //! The sorted, fixed-size array inside every node.
 
 use std::cmp::Ordering;
+use std::hint::select_unpredictable;
 use std::ops::Index;
 
 use super::Tag;
 use crate::txn::shared::Shared;
 
 /// Narrow in unit tests, so that a few hundred keys make a deep tree.
-pub(super) const WIDTH: usize = if cfg!(test) { 6 } else { 32 };
+pub(super) const WIDTH: usize = if cfg!(test) { 8 } else { 32 };
 /// The fewest items in any node but the root.
 pub(super) const MIN_FILL: usize = WIDTH / 3;
-const _: () = assert!(MIN_FILL >= 2 && 2 * MIN_FILL < WIDTH);
+const _: () = assert!(WIDTH.is_power_of_two() && MIN_FILL >= 2 && 2 * MIN_FILL < WIDTH);
 
 /// Tags sit together, apart from the pointers, so that a search reads two cache
 /// lines and follows no pointer until tags tie.
@@ -27,10 +28,12 @@ impl<T> Slots<T> {
         Self { len: 0, tags: [Tag::MAX; WIDTH], items: [const { None }; WIDTH] }
     }
 
+    #[inline]
     pub(super) fn len(&self) -> usize {
         self.len as usize
     }
 
+    #[inline]
     pub(super) fn tag(&self, at: usize) -> Tag {
         self.tags[at]
     }
@@ -39,6 +42,7 @@ impl<T> Slots<T> {
         self.tags[at] = tag;
     }
 
+    #[inline]
     pub(super) fn get(&self, at: usize) -> Option<&Shared<T>> {
         self.items.get(at)?.as_ref()
     }
@@ -52,19 +56,28 @@ impl<T> Slots<T> {
         pair.map(|item| item.as_mut().expect("the slot is in use"))
     }
 
-    /// As `binary_search_by`; `compare` is asked only about items with `tag`.
+    /// The last place whose tag is at most `tag`, or else the first. It is past
+    /// the items only for `Tag::MAX`.
+    ///
+    /// No branch and few instructions: the processor can then reach the next
+    /// lookup's cache miss while it still waits for this one's.
     #[inline(always)]
+    pub(super) fn floor(&self, tag: Tag) -> usize {
+        (0..WIDTH.ilog2()).rev().fold(0, |at, bit| {
+            let further = at + (1 << bit);
+            select_unpredictable(self.tags[further] <= tag, further, at)
+        })
+    }
+
+    /// As `binary_search_by`; `compare` is asked only about items with `tag`.
     pub(super) fn search(
         &self,
         tag: Tag,
         compare: impl Fn(&T) -> Ordering,
     ) -> Result<usize, usize> {
-        // Counting over the whole array vectorises, and has no branch to mispredict.
-        let mut low = self.tags.iter().map(|&other| u32::from(other < tag)).sum::<u32>() as usize;
-        let mut high = low;
-        while high < self.len() && self.tags[high] == tag {
-            high += 1;
-        }
+        let tags = &self.tags[..self.len()];
+        let mut low = tags.partition_point(|&other| other < tag);
+        let mut high = tags.partition_point(|&other| other <= tag);
         while low < high {
             let middle = low.midpoint(high);
             match compare(&self[middle]) {
@@ -110,6 +123,7 @@ impl<T> Slots<T> {
 impl<T> Index<usize> for Slots<T> {
     type Output = Shared<T>;
 
+    #[inline]
     fn index(&self, at: usize) -> &Shared<T> {
         self.get(at).expect("the slot is in use")
     }

@@ -1,0 +1,136 @@
+//! Byte-string keys, owned and borrowed.
+
+use std::borrow::Borrow;
+use std::cmp::Ordering;
+use std::hash::{Hash, Hasher};
+use std::ptr;
+
+use super::status::Outcome;
+use crate::txn::{Error, Weigh};
+
+/// A borrowed key. It differs from `[u8]` only in hashing and comparing with
+/// fewer instructions, which is what bounds the speed of lookups.
+#[derive(Eq, PartialOrd, Ord)]
+#[repr(transparent)]
+pub(super) struct KeyBytes([u8]);
+
+impl KeyBytes {
+    #[inline(always)]
+    pub(super) fn new(bytes: &[u8]) -> &Self {
+        // SAFETY: the type is a transparent wrapper.
+        unsafe { &*(ptr::from_ref(bytes) as *const Self) }
+    }
+}
+
+impl PartialEq for KeyBytes {
+    #[inline(always)]
+    fn eq(&self, Self(other): &Self) -> bool {
+        /// For keys of one length, from `N` to twice that.
+        #[inline(always)]
+        fn same_ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
+            a.first_chunk::<N>() == b.first_chunk() && a.last_chunk::<N>() == b.last_chunk()
+        }
+        self.0.len() == other.len()
+            && match other.len() {
+                16..=32 => same_ends::<16>(&self.0, other),
+                8..16 => same_ends::<8>(&self.0, other),
+                _ => self.0 == *other,
+            }
+    }
+}
+
+impl Hash for KeyBytes {
+    /// With no length in front: the cache's hasher counts it anyway.
+    #[inline(always)]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write(&self.0);
+    }
+}
+
+const INLINE_KEY_BYTES: usize = 38;
+
+/// A short key sits inside its entry, which saves a lookup one cache miss.
+pub(super) enum Key {
+    Inline(u8, [u8; INLINE_KEY_BYTES]),
+    Heap(Vec<u8>),
+}
+
+impl Key {
+    pub(super) fn new(KeyBytes(bytes): &KeyBytes) -> Outcome<Self> {
+        let mut inline = [0; INLINE_KEY_BYTES];
+        if let Some(start) = inline.get_mut(..bytes.len()) {
+            start.copy_from_slice(bytes);
+            return Ok(Self::Inline(bytes.len() as u8, inline));
+        }
+        let mut heap = Vec::new();
+        heap.try_reserve_exact(bytes.len()).map_err(Error::from)?;
+        heap.extend_from_slice(bytes);
+        Ok(Self::Heap(heap))
+    }
+
+    #[inline(always)]
+    pub(super) fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Inline(len, bytes) => &bytes[..usize::from(*len)],
+            Self::Heap(bytes) => bytes,
+        }
+    }
+}
+
+impl Borrow<KeyBytes> for Key {
+    #[inline(always)]
+    fn borrow(&self) -> &KeyBytes {
+        KeyBytes::new(self.bytes())
+    }
+}
+
+impl Hash for Key {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        KeyBytes::new(self.bytes()).hash(state);
+    }
+}
+
+impl Ord for Key {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.bytes().cmp(other.bytes())
+    }
+}
+
+impl PartialOrd for Key {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Key {
+    fn eq(&self, other: &Self) -> bool {
+        self.bytes() == other.bytes()
+    }
+}
+
+impl Eq for Key {}
+
+impl Weigh for Key {
+    fn weight(&self) -> usize {
+        self.bytes().len()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::KeyBytes;
+
+    #[test]
+    fn keys_differ_in_any_byte_or_in_length() {
+        let zeros = [0; 48];
+        for len in 0..zeros.len() {
+            let key = KeyBytes::new(&zeros[..len]);
+            assert!(key == KeyBytes::new(&vec![0; len]) && key != KeyBytes::new(&zeros[..=len]));
+            for at in 0..len {
+                let mut other = zeros;
+                other[at] = 1;
+                assert!(key != KeyBytes::new(&other[..len]));
+            }
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! The top of one B+tree: lookups, and growing or losing a level.
+
+use std::borrow::Borrow;
+
+use super::node::{Growth, Node};
+use super::slots::{Slots, WIDTH};
+use super::{Entry, Tag};
+use crate::txn::Result;
+use crate::txn::shared::Shared;
+
+/// An entry, and the start of a value stored after it.
+const ENTRY_PREFETCH_BYTES: usize = 192;
+
+pub(super) struct Root<K, V>(pub(super) Option<Shared<Node<K, V>>>);
+
+/// Asks for the cache lines of `bytes` from `start` together, where reading
+/// would wait for one after another. The caller is about to read the first.
+#[inline(always)]
+fn prefetch<T>(start: &T, bytes: usize) {
+    for offset in (64..bytes).step_by(64) {
+        let _line = std::ptr::from_ref(start).cast::<i8>().wrapping_add(offset);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch is a hint that never faults, and SSE is part of x86-64.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch(_line, std::arch::x86_64::_MM_HINT_T0);
+        }
+    }
+}
+
+impl<K, V> Root<K, V> {
+    /// As [`Root::get`], with a short path for a lone leaf whose tags differ.
+    #[inline(always)]
+    pub(super) fn get_in_bucket<Q: Ord + ?Sized>(
+        &self,
+        tag: Tag,
+        key: &Q,
+    ) -> Option<&Shared<Entry<K, V>>>
+    where
+        K: Borrow<Q>,
+    {
+        let node = self.0.as_deref()?;
+        prefetch(node, size_of::<Node<K, V>>() * 7 / 8);
+        if let Node::Leaf(entries) = node {
+            let at = entries.floor(tag);
+            if entries.tag(at) != tag {
+                return None;
+            }
+            if let Some(entry) = entries.get(at) {
+                prefetch::<Entry<K, V>>(entry, ENTRY_PREFETCH_BYTES);
+                if entry.key.borrow() == key {
+                    return Some(entry);
+                }
+            }
+        }
+        std::hint::cold_path();
+        self.get(tag, key)
+    }
+
+    #[inline(never)]
+    pub(super) fn get<Q: Ord + ?Sized>(&self, tag: Tag, key: &Q) -> Option<&Shared<Entry<K, V>>>
+    where
+        K: Borrow<Q>,
+    {
+        let mut node = self.0.as_deref()?;
+        loop {
+            match node {
+                Node::Branch(children) => node = &children[children.route(tag, key)],
+                Node::Leaf(entries) => return entries.get(entries.find(tag, key).ok()?),
+            }
+        }
+    }
+
+    /// Returns the entry that `entry` replaces.
+    pub(super) fn insert(
+        &mut self,
+        tag: Tag,
+        entry: Shared<Entry<K, V>>,
+        growth: &mut Growth<'_>,
+    ) -> Result<Option<Shared<Entry<K, V>>>>
+    where
+        K: Ord,
+    {
+        let root = match &mut self.0 {
+            Some(root) => root,
+            empty => empty.insert(growth.add(Node::Leaf(Slots::new()))?),
+        };
+        if root.len() == WIDTH {
+            let mut above = Slots::new();
+            above.insert(0, root.first_tag(), root.clone());
+            *root = growth.add(Node::Branch(above))?;
+        }
+        let bytes = entry.charged_bytes();
+        let old = root.make_mut(growth.ledger)?.insert(tag, entry, growth)?;
+        growth.totals.entries += 1;
+        growth.totals.bytes += bytes;
+        Ok(old.inspect(|old| growth.discount(old)))
+    }
+
+    pub(super) fn remove<Q: Ord + ?Sized>(
+        &mut self,
+        tag: Tag,
+        key: &Q,
+        growth: &mut Growth<'_>,
+    ) -> Result<Option<Shared<Entry<K, V>>>>
+    where
+        K: Borrow<Q>,
+    {
+        let Some(root) = &mut self.0 else { return Ok(None) };
+        let old = root.make_mut(growth.ledger)?.remove(tag, key, growth);
+        self.shorten(growth);
+        Ok(old?.inspect(|old| growth.discount(old)))
+    }
+
+    /// Drops roots that have one child or no entry.
+    fn shorten(&mut self, growth: &mut Growth<'_>) {
+        loop {
+            self.0 = match self.0.as_deref() {
+                Some(Node::Branch(children)) if children.len() == 1 => Some(children[0].clone()),
+                Some(Node::Leaf(entries)) if entries.len() == 0 => None,
+                _ => return,
+            };
+            growth.totals.bytes -= Shared::<Node<K, V>>::BYTES;
+        }
+    }
+}
+
+impl<K, V> Clone for Root<K, V> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+#[cfg(test)]
+impl<K: Ord, V> Root<K, V> {
+    /// Checks the shape and the order, and adds to `totals` what it counts.
+    pub(super) fn validate(&self, totals: &mut super::Totals) {
+        let mut level: Vec<&Node<K, V>> = self.0.as_deref().into_iter().collect();
+        let (mut nodes, mut found) = (0, Vec::new());
+        while !level.is_empty() {
+            assert!(found.is_empty(), "leaves at two depths");
+            for node in std::mem::take(&mut level) {
+                assert!(nodes == 0 || node.len() >= super::slots::MIN_FILL);
+                nodes += 1;
+                for at in 0..node.len() {
+                    match node {
+                        Node::Leaf(entries) => found.push((entries.tag(at), &entries[at])),
+                        Node::Branch(children) => {
+                            assert_eq!(children.tag(at), children[at].first_tag());
+                            level.push(&children[at]);
+                        }
+                    }
+                }
+            }
+        }
+        assert!(found.is_sorted_by(|a, b| (a.0, &a.1.key) < (b.0, &b.1.key)));
+        totals.entries += found.len();
+        totals.bytes += nodes * Shared::<Node<K, V>>::BYTES;
+        totals.bytes += found.iter().map(|(_, entry)| entry.charged_bytes()).sum::<usize>();
+    }
+}
