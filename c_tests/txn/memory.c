@@ -3,7 +3,7 @@
 #include "support.h"
 
 void *__libc_malloc(size_t), *__libc_realloc(void *, size_t), *__libc_memalign(size_t, size_t);
-void __libc_free(void *);
+void *__libc_calloc(size_t, size_t), __libc_free(void *);
 
 static long allowed = -1, live;
 static bool fails_once, failed;
@@ -20,6 +20,10 @@ static void *counted(void *memory) {
 }
 
 void *malloc(size_t size) { return refuse() ? NULL : counted(__libc_malloc(size)); }
+
+void *calloc(size_t count, size_t size) {
+  return refuse() ? NULL : counted(__libc_calloc(count, size));
+}
 
 void *realloc(void *old, size_t size) {
   return !old ? malloc(size) : refuse() ? NULL : __libc_realloc(old, size);

@@ -8,6 +8,7 @@
 #include "key_cache.h"
 #include "key_cache_ext.h"
 #include "ring.h"
+#include "txn.h"
 #include "version.h"
 
 #endif

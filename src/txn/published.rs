@@ -217,7 +217,7 @@ mod loom_models {
         let dangled = Arc::new(AtomicBool::new(false));
         let found = Arc::clone(&dangled);
         loom::model(move || {
-            let (ledger, freed) = (Ledger::default(), Arc::new(Mutex::new(Vec::new())));
+            let (ledger, freed) = (Ledger::new().unwrap(), Arc::new(Mutex::new(Vec::new())));
             let [first, second] =
                 [(); 2].map(|()| Shared::new(Tracked(Arc::clone(&freed)), &ledger, 0).unwrap());
             let published = Arc::new(Published::new(first).unwrap());

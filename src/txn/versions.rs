@@ -76,7 +76,7 @@ impl Drop for Holder<'_> {
 
 impl<T: Content, S> Versions<T, S> {
     pub(super) fn new(content: T, state: S) -> Result<Self> {
-        let (bytes, alive) = (Ledger::default(), Ledger::default());
+        let (bytes, alive) = (Ledger::new()?, Ledger::new()?);
         let extra_bytes = content.unaccounted_bytes();
         let first = Version { content, generation: 0, _alive: alive.charge(1) };
         Ok(Self {

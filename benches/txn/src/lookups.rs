@@ -1,11 +1,12 @@
 //! Random lookups of resident keys, alone and beside a writer.
 
+use std::cell::LazyCell;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use crate::subjects::{Concread, Key, QuickCache, Subject, value_of};
-use crate::{penstock, sample};
+use crate::{penstock, sample, wants};
 
 const KEYS: usize = 50_000;
 const LOOKUPS_PER_TRANSACTION: usize = 16;
@@ -34,10 +35,13 @@ fn random_keys(seed: u64) -> impl FnMut() -> Key {
 fn filled<S: Subject>() -> S {
     // Twice the room, so that no shard or list of a peer evicts.
     let subject = S::with_room_for(2 * KEYS);
-    let keys: Vec<Key> = (0..KEYS).map(key).collect();
-    keys.iter().for_each(|key| subject.commit(key, &value_of(key)));
-    keys.chunks(LOOKUPS_PER_TRANSACTION).for_each(|keys| subject.look_up(keys));
+    (0..KEYS).map(key).for_each(|key| subject.commit(&key, &value_of(&key)));
     subject
+}
+
+fn look_up_all(subject: &impl Subject) {
+    let keys: Vec<Key> = (0..KEYS).map(key).collect();
+    keys.chunks(LOOKUPS_PER_TRANSACTION).for_each(|keys| subject.look_up(keys));
 }
 
 struct Measurement {
@@ -55,6 +59,8 @@ fn thread_cpu_nanos() -> f64 {
 }
 
 fn measure(subject: &impl Subject, readers: usize, writing: bool) -> Measurement {
+    // The previous subject has displaced this one from the processor's caches.
+    look_up_all(subject);
     let stop = &AtomicBool::new(false);
     let start = Instant::now();
     thread::scope(|scope| {
@@ -89,18 +95,28 @@ fn measure(subject: &impl Subject, readers: usize, writing: bool) -> Measurement
     })
 }
 
+/// A row's name, unit and better direction, and its value from the runs
+/// without and with a writer.
+type Row = (&'static str, &'static str, &'static str, fn(&Measurement, &Measurement) -> f64);
+
+const ROWS: [Row; 5] = [
+    ("lookups", "M/s", "higher", |alone, _| alone.million_lookups_per_second),
+    ("CPU per lookup", "ns", "lower", |alone, _| alone.cpu_nanos_per_lookup),
+    ("lookups beside a writer", "M/s", "higher", |_, beside| beside.million_lookups_per_second),
+    ("speed kept beside a writer", "%", "higher", |alone, beside| {
+        100.0 * beside.million_lookups_per_second / alone.million_lookups_per_second
+    }),
+    ("commits made of 1000/s", "/s", "higher", |_, beside| beside.commits_per_second),
+];
+
 fn report<S: Subject>(subject: &S, readers: usize, round: u32) {
-    let (alone, beside) = (measure(subject, readers, false), measure(subject, readers, true));
-    let kept = beside.million_lookups_per_second / alone.million_lookups_per_second;
-    let threads = format!("{readers} thread{}", if readers == 1 { "" } else { "s" });
-    for (row, value, unit, better) in [
-        ("lookups", alone.million_lookups_per_second, "M/s", "higher"),
-        ("CPU per lookup", alone.cpu_nanos_per_lookup, "ns", "lower"),
-        ("lookups beside a writer", beside.million_lookups_per_second, "M/s", "higher"),
-        ("speed kept beside a writer", 100.0 * kept, "%", "higher"),
-        ("commits made of 1000/s", beside.commits_per_second, "/s", "higher"),
-    ] {
-        sample(&format!("txcache {row}, {threads}"), &S::name(), round, value, unit, better);
+    let runs = LazyCell::new(|| [false, true].map(|writing| measure(subject, readers, writing)));
+    for (name, unit, better, value) in ROWS {
+        let row =
+            format!("txcache {name}, {readers} thread{}", if readers == 1 { "" } else { "s" });
+        if wants(&row) {
+            sample(&row, &S::name(), round, value(&runs[0], &runs[1]), unit, better);
+        }
     }
 }
 

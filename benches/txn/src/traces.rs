@@ -3,10 +3,11 @@
 //! reference.tsv has the columns `trace`, `cache_blocks` and `arc`. Each trace
 //! is NAME.txt.xz, with one block number on each line.
 
+use std::cell::LazyCell;
 use std::path::Path;
 use std::process::Command;
 
-use crate::{penstock, sample};
+use crate::{penstock, sample, wants};
 
 fn requests(file: &Path) -> Vec<u64> {
     let output = Command::new("xz").arg("-dc").arg(file).output().expect("xz is installed");
@@ -37,9 +38,13 @@ pub fn run(folder: &Path) {
         rows[0].iter().position(|column| *column == title).expect("a column of reference.tsv")
     });
     for same_trace in rows[1..].chunk_by(|a, b| a[name] == b[name]) {
-        let requests = requests(&folder.join(format!("{}.txt.xz", same_trace[0][name])));
+        let file = folder.join(format!("{}.txt.xz", same_trace[0][name]));
+        let requests = LazyCell::new(|| requests(&file));
         for row in same_trace {
             let title = format!("txcache miss ratio, {}, {} blocks", row[name], row[blocks]);
+            if !wants(&title) {
+                continue;
+            }
             let ours = miss_ratio(&requests, row[blocks].parse().expect("a block count"));
             sample(&title, "penstock", 0, ours, "misses/request", "lower");
             sample(&title, "arc", 0, row[arc].parse().expect("a ratio"), "misses/request", "lower");

@@ -148,7 +148,7 @@ proptest! {
         drop(cache.read());
         validate(&cache);
         assert_eq!(cache.stats().unwrap().usage.retained_bytes, 0);
-        let ledger = cache.versions.ledger().clone();
+        let ledger = cache.versions.ledger().successor();
         drop(cache);
         assert_eq!(ledger.total(), 0);
     }

@@ -83,7 +83,7 @@ proptest! {
         drop((writer, readers));
         let usage = map.usage().unwrap();
         assert_eq!((usage.readers, usage.old_snapshots, usage.retained_bytes), (0, 0, 0));
-        let ledger = map.0.ledger().clone();
+        let ledger = map.0.ledger().successor();
         drop(map);
         assert_eq!(ledger.total(), 0);
     }

@@ -22,7 +22,7 @@ const PAGE_WIDTH: usize = 1 << DIGIT_BITS;
 /// Entries to a bucket. One that is next to split holds twice the mean, which
 /// should still fit a leaf.
 const MAX_LOAD: usize = WIDTH * 7 / 16;
-const MIN_LOAD: usize = MAX_LOAD / 3;
+const MIN_LOAD: usize = MAX_LOAD / 2;
 /// Keeps the directory's digits within a tag.
 const MAX_BUCKETS: u32 = 1 << 30;
 
@@ -156,6 +156,7 @@ impl<K: Ord, V> Table<K, V> {
         let last = self.shape.buckets - 1;
         if self.totals.entries < last as usize * MIN_LOAD {
             self.reshape(Shape::of(last), last, ledger)?;
+            self.prune(last, ledger)?;
         }
         let (root, mut growth) = self.bucket_mut(self.shape.home(tag), ledger)?;
         root.remove(tag, key, &mut growth)
@@ -174,6 +175,29 @@ impl<K: Ord, V> Table<K, V> {
             }
             Ok(())
         })
+    }
+
+    /// Drops the pages that served only `gone`, which was the last bucket.
+    fn prune(&mut self, gone: u32, ledger: &Ledger) -> Result<()> {
+        let (mut link, mut shift) = (&mut self.top, self.top_shift);
+        while let Some(page) = link
+            && let Page::Upper(pages) = page.make_mut(ledger)?
+        {
+            link = &mut pages[digit(gone, shift)];
+            if gone.trailing_zeros() >= shift {
+                *link = None;
+                self.totals.bytes -= (shift / DIGIT_BITS) as usize * Shared::<Page<K, V>>::BYTES;
+            }
+            shift -= DIGIT_BITS;
+        }
+        if gone == 1 << self.top_shift
+            && let Some(Page::Upper([first, ..])) = self.top.as_deref()
+        {
+            self.top = first.clone();
+            self.top_shift -= DIGIT_BITS;
+            self.totals.bytes -= Shared::<Page<K, V>>::BYTES;
+        }
+        Ok(())
     }
 
     /// Checks every bucket and every entry's home, and recounts the totals.

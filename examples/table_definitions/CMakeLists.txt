@@ -1,0 +1,1 @@
+penstock_test(example_table_definitions SOURCES table_definitions.c LABELS txn)
