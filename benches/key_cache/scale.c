@@ -61,6 +61,14 @@ static bool allow_files(rlim_t count) {
   return !setrlimit(RLIMIT_NOFILE, &limit) && limit.rlim_cur >= count;
 }
 
+static void dirty_each_file(const struct subject *subject, const struct workload *workload) {
+  struct block block;
+  fill_words(block.words, 0, KIB, 0);
+  for (size_t i = 0; i < workload->file_count; i++) {
+    write_block(subject, workload->files[i], &(uint64_t){0}, 0, block.words);
+  }
+}
+
 /* The same number of blocks, however many files hold them. */
 static void measure_files(size_t count) {
   if (!allow_files(count + 100)) {
@@ -76,7 +84,10 @@ static void measure_files(size_t count) {
       .step = read_any_block, .files = files, .file_count = count, .blocks = blocks};
   struct lineup lineup = lineup_open(BOTH_LIBRARIES, BASE_CACHE_BYTES, KIB, &workload, blocks);
   compare_calls("Random hits", scale, &lineup, &workload);
+  for (int i = 0; i < lineup.count; i++) dirty_each_file(&lineup.subjects[i], &workload);
+  snprintf(scale, sizeof scale, "%zu dirty files", count);
   measure_flushes(scale, &lineup);
+  /* This drops the dirty blocks, before their files close. */
   lineup_close(&lineup);
   for (size_t i = 0; i < count; i++) close(files[i]);
 }

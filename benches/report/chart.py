@@ -7,7 +7,7 @@ from html import escape
 from .results import OURS, STOCK, Row
 from .tables import number, times
 
-WIDTH, MARGIN, LINE = 960, 16, 22
+WIDTH, MARGIN, LINE = 1000, 16, 22
 PLOT_LEFT, PLOT_RIGHT, PLOT_TOP = 400, 690, 84
 # The axis reaches at most 2 to this power either way; a longer bar stops there.
 MOST_DOUBLINGS = 6
@@ -125,7 +125,7 @@ def draw(sections: list[Section], machine: str) -> str:
             y += LINE
             body += _draw_row(row, axis, y)
     height = y + LINE + MARGIN
-    title = "How many times better Penstock does than stock MariaDB"
+    title = "How many times better Penstock does than stock MariaDB, or the peer named"
     legend = f"Bars are medians; lines span the rounds. {machine}."
     parts = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" '
