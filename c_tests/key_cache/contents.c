@@ -101,7 +101,8 @@ static uint64_t preload_ranges(int fd, const penstock_range *ranges, size_t coun
 
 CASE(preload_reads_in_large_chunks) {
   open_cache(KIB, MIB);
-  const penstock_range unsorted[] = {{128 * KIB, MIB}, {10, 32 * KIB}, {16 * KIB, 48 * KIB}, {5, 0}};
+  const penstock_range unsorted[] = {
+      {128 * KIB, MIB}, {10, 32 * KIB}, {16 * KIB, 48 * KIB}, {5, 0}};
   CHECK_EQ(preload_ranges(file, unsorted, COUNT_OF(unsorted)), 64 + 128);
   CHECK(host_count(HOST_READ, file) <= 4);
   CHECK(!host_touched(HOST_READ, file, 64 * KIB, 64 * KIB));

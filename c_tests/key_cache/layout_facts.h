@@ -1,4 +1,4 @@
-/* Every size, offset and constant of the stock interface, as the including file's headers see it. */
+/* Every size, offset and constant of the stock interface, as the includer's headers see it. */
 #include <stddef.h>
 
 typedef struct {

@@ -108,7 +108,8 @@ void ledger_checkpoint(bool sync) {
 void ledger_resize(unsigned block_size, size_t memory, unsigned partitions) {
   KEY_CACHE_STATISTICS before = statistics();
   cache->param_partitions = 0;
-  int blocks = partitions ? repartition(block_size, memory, partitions) : resize(block_size, memory);
+  int blocks =
+      partitions ? repartition(block_size, memory, partitions) : resize(block_size, memory);
   if (failed(VICTIM, blocks ? 0 : reported_error())) {
     CHECK_EQ(statistics().mem_size, before.mem_size);
     CHECK_EQ(statistics().block_size, before.block_size);
@@ -122,8 +123,8 @@ void ledger_resize(unsigned block_size, size_t memory, unsigned partitions) {
 static void rewrite_what_is_in_doubt(account *a) {
   for (size_t start = 0, end; start < a->length; start = end + 1) {
     for (end = start; end < a->length && a->in_doubt[end]; end++) a->in_doubt[end] = false;
-    if (end > start)
-      CHECK_EQ(key_cache_write(cache, a->fd, NULL, start, 3, a->bytes + start, end - start, 0, 1), 0);
+    if (end == start) continue;
+    CHECK(!key_cache_write(cache, a->fd, NULL, start, 3, a->bytes + start, end - start, 0, 1));
   }
 }
 

@@ -1,8 +1,8 @@
 /* Key cache calls made under an injected fault, with a record of what each file must hold.
  *
- * A call may fail only if the fault can reach it, and only with the fault's error. Bytes of a failed
- * write are in doubt until written again; all others must read back, and must be in the file after a
- * successful flush. */
+ * A call may fail only if the fault can reach it, and only with the fault's error. Bytes of a
+ * failed write are in doubt until written again; all others must read back, and must be in the file
+ * after a successful flush. */
 #ifndef PENSTOCK_TEST_KEY_CACHE_LEDGER_H
 #define PENSTOCK_TEST_KEY_CACHE_LEDGER_H
 
@@ -14,7 +14,7 @@ enum ledger_file { VICTIM, BYSTANDER };
 /* Both files start with this many bytes, and may grow. */
 #define LEDGER_START_BYTES (40 * KIB + 100)
 
-/* Resets both files. From now on calls may fail with `error`, if nonzero, once `fault` has fired. */
+/* Resets both files. Calls may then fail with `error`, if nonzero, once `fault` has fired. */
 void ledger_open(armed_rule *fault, int error);
 
 void ledger_read(enum ledger_file which, size_t offset, size_t length);

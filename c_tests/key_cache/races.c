@@ -283,14 +283,16 @@ CASE(stale_fill_does_not_outlive_the_eviction_of_a_newer_write) {
 CASE(two_partial_writers_of_one_sector) {
   open_cache(KIB, MIB);
   armed_rule *gate = hold_next_read(file);
-  call *first = held_at(gate, start_put(file, 50, 8, NEW)), *second = start_put(file, 100, 8, NEWER);
+  call *first = held_at(gate, start_put(file, 50, 8, NEW));
+  call *second = start_put(file, 100, 8, NEWER);
   call *reader = start_read(file, 58, 42, OLD, OLD), *flusher = start_flush(file, FLUSH_RELEASE);
   settle();
   host_lift(gate);
   CHECK_EQ(finish(first) + finish(second) + finish(reader) + finish(flusher), 0);
   CHECK_EQ(flush(file, FLUSH_KEEP), 0);
   CHECK(file_holds(file, 50, 8, NEW) && file_holds(file, 100, 8, NEWER));
-  CHECK(file_holds(file, 0, 50, OLD) && file_holds(file, 58, 42, OLD) && file_holds(file, 108, KIB, OLD));
+  CHECK(file_holds(file, 0, 50, OLD) && file_holds(file, 58, 42, OLD));
+  CHECK(file_holds(file, 108, KIB, OLD));
 }
 
 CASE(insert_against_write) {

@@ -1,4 +1,4 @@
-/* Faults from the kernel itself, on the default host: size limits, reused descriptors, fork, signals. */
+/* Faults from the kernel itself: size limits, reused descriptors, fork, signals. */
 #include <dirent.h>
 #include <signal.h>
 #include <stdatomic.h>
@@ -72,7 +72,8 @@ CASE(descriptor_closed_and_reused_at_once) {
   write_behind_eagerly();
   configure("dirty_background_percent=0");
   call *users[4];
-  for (size_t i = 0; i < COUNT_OF(users); i++) users[i] = start_procedure(open_write_and_close_files);
+  for (size_t i = 0; i < COUNT_OF(users); i++)
+    users[i] = start_procedure(open_write_and_close_files);
   for (int round = 0; round < 100; round++) {
     CHECK(resize(KIB, (24 + round % 2 * 40) * KIB) > 0);
     CHECK_EQ(checkpoint(false), 0);

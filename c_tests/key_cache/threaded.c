@@ -1,7 +1,9 @@
 /* Many threads on versioned, checksummed pages, while others flush, checkpoint and resize.
  *
  * A page read must be whole, no older than the last write acknowledged before the read began and no
- * newer than the last one begun. PENSTOCK_EFFORT scales the work, in percent; PENSTOCK_SEED varies it. */
+ * newer than the last one begun.
+ *
+ * PENSTOCK_EFFORT scales the work, in percent; PENSTOCK_SEED varies it. */
 #include <sched.h>
 #include <stdatomic.h>
 
@@ -95,8 +97,8 @@ static void write_page(table *t, size_t number, write_style style) {
   CHECK(!key_cache_write(t->cache, t->fd, NULL, number * KIB + head, 3, bytes + head, KIB - head,
                          KIB, style != WRITE_THROUGH));
   state->acknowledged = it.version;
-  if (style == THEN_KEEP || style == THEN_RELEASE)
-    CHECK(!flush_key_blocks(t->cache, t->fd, NULL, style == THEN_KEEP ? FLUSH_KEEP : FLUSH_RELEASE));
+  if (style == THEN_KEEP) CHECK(!flush_key_blocks(t->cache, t->fd, NULL, FLUSH_KEEP));
+  if (style == THEN_RELEASE) CHECK(!flush_key_blocks(t->cache, t->fd, NULL, FLUSH_RELEASE));
   if (style != DEFER && style != IN_TWO_PIECES) check_page_in_file(t, number);
   pthread_rwlock_unlock(&state->lock);
 }
