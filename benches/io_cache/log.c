@@ -121,6 +121,18 @@ static void read_record(run *r, uint8_t *record) {
   }
 }
 
+/* memcmp from just past the stamp would stall on the copy that has only now been stored. */
+static bool matches_pattern(const uint8_t *record, size_t length) {
+  enum { LINE_BYTES = 64 };
+  uint64_t differences = 0, got, wanted;
+  for (size_t at = STAMP_BYTES; at < LINE_BYTES; at += sizeof got) {
+    memcpy(&got, record + at, sizeof got);
+    memcpy(&wanted, pattern + at, sizeof wanted);
+    differences |= got ^ wanted;
+  }
+  return !differences && (length == LINE_BYTES || !memcmp(record + LINE_BYTES, pattern + LINE_BYTES, length - LINE_BYTES));
+}
+
 static void consume(run *r) {
   static _Alignas(64) uint8_t record[LONGEST_RECORD];
   uint32_t next[MOST_PRODUCERS] = {0};
@@ -129,7 +141,7 @@ static void consume(run *r) {
     read_record(r, record);
     memcpy(&stamp, record, STAMP_BYTES);
     CHECK(stamp >> 32 < r->producers && (uint32_t)stamp == next[stamp >> 32]++);
-    CHECK(!memcmp(record + STAMP_BYTES, pattern + STAMP_BYTES, r->record_bytes - STAMP_BYTES));
+    CHECK(matches_pattern(record, r->record_bytes));
   }
 }
 
@@ -206,6 +218,8 @@ static void measure(const workload *w, uint32_t producers, size_t record_bytes, 
   float *latencies = w->submit == append_timed ? malloc(records * sizeof *latencies) : NULL;
   if (latencies) memset(latencies, 1, records * sizeof *latencies);
   for (int round = 0; round < bench_rounds(); round++) {
+    /* Untimed. In a virtual machine the first to touch a free page pays dearly for it. */
+    bare_write_rate(total_bytes);
     for (int turn = 0; turn < 2; turn++) {
       run r = {subject_for(round, turn), w, producers, each, record_bytes, PTHREAD_MUTEX_INITIALIZER, {0}};
       double seconds = time_run(&r, latencies);
@@ -224,7 +238,7 @@ int main(void) {
   static const workload pours = {"poured transactions", pour, MIB, false, false};
   static const workload commits = {"durable commits", commit_durably, MIB, false, true};
   static const workload relay = {"relay log under LOCK_log", append_and_flush_locked, 8192, true, true};
-  const size_t volume = 256 * MIB;
+  const size_t volume = 128 * MIB;
   uint64_t state = 1;
   for (size_t i = 0; i < sizeof pattern; i++) pattern[i] = (uint8_t)random_next(&state);
 

@@ -33,7 +33,7 @@ impl Ring {
     /// Appends the parts as one range.
     #[inline(always)]
     pub(super) fn append_parts<const N: usize>(&self, parts: [&[u8]; N]) -> Result<Range<u64>> {
-        let len = parts.iter().map(|part| part.len() as u64).sum();
+        let len = parts.iter().fold(0, |len, part| len + part.len() as u64);
         if len > 0
             && let Some(start) = self.progress.try_reserve(len, self.segments.limit())
         {

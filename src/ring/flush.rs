@@ -111,21 +111,26 @@ impl Ring {
         }
     }
 
-    /// Writes the full segments, unless another thread is at it. It stops
-    /// after one lap, so that the caller's append returns.
-    ///
-    /// The caller's own bytes are safe in memory, so a failure is left for
-    /// whoever next needs the room or flushes to meet and report.
+    /// A producer's share of the writing, once half the ring waits for it.
     pub(super) fn write_behind(&self) {
-        let Some(mut turn) = self.file.try_turn() else { return };
-        let geometry = self.segments.geometry();
-        let quiet = Stream { flags: Flags::default(), ..self.stream() };
-        let stop = self.flushed() + geometry.capacity();
-        loop {
-            let full = geometry.segment_start(self.published().min(stop));
-            if full <= self.flushed() || self.write_published(&mut turn, full, quiet).is_err() {
-                return;
-            }
+        let published = self.published();
+        if published.saturating_sub(self.flushed()) >= self.segments.geometry().capacity() / 2 {
+            self.write_full_segment(published);
+        }
+    }
+
+    /// Writes the oldest segment if it is full by `published`, unless another
+    /// thread is writing.
+    ///
+    /// The caller has no bytes at stake, so a failure is left for whoever next
+    /// needs the room or flushes to meet and report.
+    pub(super) fn write_full_segment(&self, published: u64) {
+        let end = self.segments.geometry().segment_end(self.flushed());
+        if end <= published
+            && let Some(mut turn) = self.file.try_turn()
+        {
+            let quiet = Stream { flags: Flags::default(), ..self.stream() };
+            let _ = self.write_published(&mut turn, end, quiet);
         }
     }
 

@@ -3,8 +3,9 @@
 //! A [`Ring`] keeps the newest bytes of a file in memory. Producers reserve a
 //! range with one atomic operation, copy into it with no lock and publish it in
 //! log order. Readers that keep up are served from memory, flushed or not;
-//! those that lag read the file. There is no background thread: the producer
-//! that fills a segment writes it out while the others go on appending.
+//! those that lag read the file. There is no background thread: a reader with
+//! time to spare, or else a producer, writes full segments out while the others
+//! go on appending.
 //!
 //! ```
 //! use std::{os::fd::AsRawFd, sync::Arc};

@@ -25,7 +25,7 @@ use crossbeam_utils::CachePadded;
 use super::event::Event;
 use crate::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 use crate::sync::atomic::{AtomicU64, fence};
-use crate::sync::weakened;
+use crate::sync::{weakened, yield_now};
 
 /// How many appends can be in progress, or finished behind one that is.
 pub(super) const SLOTS: usize = if cfg!(penstock_loom) { 2 } else { 256 };
@@ -114,18 +114,25 @@ impl Progress {
     /// slot is free and the gate is open.
     #[inline]
     pub(super) fn try_reserve(&self, len: u64, limit: u64) -> Option<Mark> {
-        let mut start = self.head();
         loop {
+            let start = self.head();
             // The gate bit counts as an offset beyond every limit.
             let end = (start.0 % (2 * GATE)).saturating_add(len);
             if end > limit || !start.has_slot(self.published()) {
                 return None;
             }
             // Acquire: as in `head`.
-            match self.ends.head.compare_exchange(start.0, start.after(len).0, Acquire, Acquire) {
-                Ok(_) => return Some(start),
-                Err(now) => start = Mark(now),
+            if self
+                .ends
+                .head
+                .compare_exchange(start.0, start.after(len).0, Acquire, Relaxed)
+                .is_ok()
+            {
+                return Some(start);
             }
+            // Retrying at once would bounce this cache line on every append.
+            // Standing back gives the winner a run of them.
+            yield_now();
         }
     }
 

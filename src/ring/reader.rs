@@ -10,6 +10,8 @@ use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use crate::sync::{Mutex, MutexGuard};
 
+const CAUGHT_UP_WITHIN_BYTES: u64 = 32 << 10;
+
 /// Published bytes at a fixed address, in a segment or in the spare.
 struct Window {
     range: Range<u64>,
@@ -66,6 +68,23 @@ pub enum Waited {
 pub struct Reader<'a> {
     ring: &'a Ring,
     cursor: MutexGuard<'a, Cursor>,
+    /// After `cursor`, so that it is dropped with the lock released.
+    spare_time: SpareTime<'a>,
+}
+
+/// A reader that has caught up takes a write off the producers' hands.
+struct SpareTime<'a> {
+    ring: &'a Ring,
+    caught_up_at: Option<u64>,
+}
+
+impl Drop for SpareTime<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(published) = self.caught_up_at {
+            self.ring.write_full_segment(published);
+        }
+    }
 }
 
 /// Bytes that one consumer has taken for itself. It pins no memory: read late,
@@ -84,7 +103,7 @@ impl Ring {
         }
         let cursor = self.reading.cursor.lock();
         self.reading.holder.store(thread_token(), Relaxed);
-        Ok(Reader { ring: self, cursor })
+        Ok(Reader { ring: self, cursor, spare_time: SpareTime { ring: self, caught_up_at: None } })
     }
 
     pub(crate) fn is_reader_held_by_this_thread(&self) -> bool {
@@ -193,6 +212,9 @@ impl Reader<'_> {
         let Ring { segments, .. } = self.ring;
         let Cursor { position, window } = &mut *self.cursor;
         let published = self.ring.published();
+        if published.saturating_sub(*position) < CAUGHT_UP_WITHIN_BYTES {
+            self.spare_time.caught_up_at = Some(published);
+        }
         if *position >= published {
             return Ok(());
         }

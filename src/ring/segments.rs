@@ -31,6 +31,7 @@ const MAX_SEGMENTS: usize = if cfg!(penstock_loom) { 2 } else { 8 };
 const MIN_SEGMENT_BYTES: usize = 8 << 10;
 const MAX_SEGMENT_BYTES: usize = 64 << 20;
 const CACHE_LINE_BYTES: usize = 64;
+const PREFETCH_AHEAD_BYTES: usize = 1024;
 
 /// Both numbers are powers of two.
 #[derive(Clone, Copy)]
@@ -161,6 +162,7 @@ impl Segments {
             let (to, room) = self.locate(offset);
             let len = room.min(bytes.len());
             self.watch(to, len, true);
+            prefetch_for_writing(to.wrapping_add(PREFETCH_AHEAD_BYTES), len);
             // SAFETY: `len` stays in the segment, and the range is the caller's.
             unsafe { to.copy_from_nonoverlapping(bytes.as_ptr(), len) };
             if len == bytes.len() {
@@ -303,4 +305,23 @@ impl Drop for Segments {
         // SAFETY: allocated by this host, and every borrow of it has ended.
         unsafe { self.host.free(self.memory) }
     }
+}
+
+/// The last lap left these lines in the reader's cache. Unless they are fetched
+/// early, the fence that publishes an append waits for each of them.
+#[inline(always)]
+fn prefetch_for_writing(start: *const u8, len: usize) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in (0..len.min(PREFETCH_AHEAD_BYTES)).step_by(CACHE_LINE_BYTES) {
+        // SAFETY: a prefetch changes nothing and cannot fault, whatever the address.
+        unsafe {
+            std::arch::asm!(
+                "prefetchw [{}]",
+                in(reg) start.wrapping_add(offset),
+                options(nostack, preserves_flags, readonly)
+            );
+        }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (start, len);
 }
