@@ -60,7 +60,7 @@ static bool reading_step(pair *p) {
 
 /* After a short read stock may forget that the descriptor has moved, or go on to seek on -1. */
 static void settle_short_read(pair *p) {
-  CHECK(OURS(p)->seek_not_done >= p->cache[STOCK_SIDE].seek_not_done);
+  CHECK(OURS(p)->file < 0 || OURS(p)->seek_not_done >= p->cache[STOCK_SIDE].seek_not_done);
   BOTH(p, c->seek_not_done = c->file >= 0);
 }
 

@@ -22,9 +22,13 @@ typedef struct penstock_io_cache_private {
    */
   size_t written_prefix;
   /**
+   * The size of a sequential cache's own buffer, or 0.
+   */
+  size_t capacity;
+  /**
    * Padding, which keeps `log` off the cache line that the reader changes.
    */
-  size_t unused[4];
+  size_t unused[3];
   /**
    * The ring, while the type is SEQ_READ_APPEND.
    */

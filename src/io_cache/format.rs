@@ -119,12 +119,11 @@ impl Cache {
         argument.ok_or_else(|| self.fail(Errno(libc::EINVAL)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn emit(&mut self, bytes: &[u8]) -> Outcome<usize> {
-        if !bytes.is_empty() {
-            self.write(bytes).map_err(|_| Failed)?;
-        }
-        Ok(bytes.len())
+        // Single bytes are common between directives, and need no call to copy.
+        let written = if let &[byte] = bytes { self.write(&[byte]) } else { self.write(bytes) };
+        written.map(|()| bytes.len()).map_err(|_| Failed)
     }
 
     fn emit_signed(&mut self, value: i64, modifiers: &Modifiers) -> Outcome<usize> {

@@ -12,8 +12,10 @@ pub type cache_type = c_uint;
 pub struct penstock_io_cache_private {
     /// How many of the pending bytes a failed flush did write.
     pub written_prefix: usize,
+    /// The size of a sequential cache's own buffer, or 0.
+    pub capacity: usize,
     /// Padding, which keeps `log` off the cache line that the reader changes.
-    pub unused: [usize; 4],
+    pub unused: [usize; 3],
     /// The ring, while the type is SEQ_READ_APPEND.
     pub log: *mut c_void,
 }

@@ -31,6 +31,7 @@ pub(crate) struct Log {
 const LOG_ALLOCATION_BYTES: usize = size_of::<Log>() + align_of::<Log>();
 
 impl Cache {
+    #[inline(never)]
     pub(super) fn open_log(
         &mut self,
         length: u64,
@@ -50,11 +51,12 @@ impl Cache {
             log.write(Log { held: None.into(), ring, stray_byte: 0.into(), allocation });
             (*log).stray_byte.get()
         };
-        self.point_at(stray_byte);
+        self.point_at(stray_byte, 0);
         set!(self.append_buffer_lock.log = log.cast());
         Ok(())
     }
 
+    #[inline(never)]
     pub(super) fn close_log(&mut self) -> Outcome {
         let log = get!(self.append_buffer_lock.log).cast::<Log>();
         // SAFETY: the type is SEQ_READ_APPEND, so `open_log` wrote it, and no
@@ -171,6 +173,7 @@ impl Cache {
     }
 
     /// Fills `out`, or loads a window if it is empty.
+    #[inline(never)]
     pub(super) fn read_log(&mut self, out: Out<'_>) -> Outcome {
         let wanted = out.len();
         let read = self.with_reader(|reader| match wanted {

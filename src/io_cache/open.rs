@@ -83,7 +83,7 @@ impl Cache {
 
     /// Leaves a closed cache, which is harmless to end.
     fn clear(&mut self, file: Fd, offset: u64) {
-        self.point_at(ptr::null_mut());
+        self.point_at(ptr::null_mut(), 0);
         set!(self.append_read_pos = ptr::null_mut());
         set!(self.append_buffer_lock.log = ptr::null_mut());
         set!(self.share = ptr::null_mut());
@@ -103,7 +103,8 @@ impl Cache {
     }
 
     /// An empty window, nothing pending and no room, all at `buffer`.
-    pub(super) fn point_at(&mut self, buffer: *mut u8) {
+    pub(super) fn point_at(&mut self, buffer: *mut u8, capacity: usize) {
+        set!(self.append_buffer_lock.capacity = capacity);
         set!(self.buffer = buffer);
         set!(self.request_pos = buffer);
         set!(self.read_pos = buffer);
@@ -116,7 +117,7 @@ impl Cache {
     fn allocate(&mut self, host: &dyn Host, size: usize, flags: Flags) -> Result<()> {
         let encrypted = 2 * (size + CIPHER_PADDING_BYTES) + CIPHER_STATE_BYTES;
         let total = if self.is_encrypted() { encrypted } else { size };
-        self.point_at(host.allocate(total, flags)?.as_ptr());
+        self.point_at(host.allocate(total, flags)?.as_ptr(), size);
         set!(self.alloced_buffer = total);
         Ok(())
     }
@@ -132,7 +133,7 @@ impl Cache {
             }
             self.free_buffer();
         }
-        self.point_at(ptr::null_mut());
+        self.point_at(ptr::null_mut(), 0);
         set!(self.alloced_buffer = 0);
         set!(self.share = ptr::null_mut());
         set!(self.write_function = None);
@@ -142,7 +143,7 @@ impl Cache {
 
     fn free_buffer(&mut self) {
         if let Some(buffer) = NonNull::new(get!(self.buffer)) {
-            self.point_at(ptr::null_mut());
+            self.point_at(ptr::null_mut(), 0);
             // SAFETY: the host allocated it, and nothing points into it now.
             unsafe { self.host().free(buffer) };
         }
@@ -207,7 +208,7 @@ impl Cache {
             to.copy_from_nonoverlapping(from, size);
             self.as_ptr().copy_from_nonoverlapping(master.as_ptr(), 1);
         }
-        self.point_at(to);
+        self.point_at(to, master.capacity());
         set!(self.share = ptr::null_mut());
         self.set_window_len(master.window_len());
         self.set_read_index(master.tell().wrapping_sub(master.pos_in_file()) as usize);
@@ -263,7 +264,9 @@ fn seek(host: &dyn Host, file: Fd, to: SeekFrom) -> Result<u64> {
     uninterrupted(|| host.seek(file, to))
 }
 
-/// Tries `allocate` with a quarter less each time, and returns the size that worked.
+/// Tries `allocate` with a quarter less each time, and returns the size that
+/// worked: a multiple of `unit`, which is a power of two.
+#[inline]
 fn shrink_to_fit(
     size: usize,
     unit: usize,
@@ -272,7 +275,7 @@ fn shrink_to_fit(
 ) -> std::result::Result<usize, OpenError> {
     // To an allocator these bits mean other things, such as "fill with zeros".
     let flags = flags.without(Flags::WAIT_IF_FULL.with(Flags::ENCRYPT).with(Flags::FULL_IO));
-    let mut size = size.min(MAX_BUFFER_BYTES).next_multiple_of(unit);
+    let mut size = (size.min(MAX_BUFFER_BYTES) + unit - 1) & !(unit - 1);
     loop {
         let last = size == unit;
         match allocate(size, if last { flags } else { flags.without(Flags::REPORT) }) {

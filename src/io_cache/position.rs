@@ -51,6 +51,7 @@ impl Cache {
     }
 
     /// `reinit_io_cache`.
+    #[inline(always)]
     pub(crate) fn reopen(&mut self, kind: Kind, offset: u64, discard: bool) -> Outcome {
         if !matches!(kind, Kind::Read | Kind::Write) || self.capacity() == 0 {
             (self.environment.set_error)(Errno(libc::EINVAL));
@@ -73,6 +74,7 @@ impl Cache {
         Ok(())
     }
 
+    #[inline(always)]
     fn reopen_in_buffer(&mut self, kind: Kind, index: usize) {
         let was_writing = self.kind() == Kind::Write;
         if kind == Kind::Write {
@@ -92,6 +94,7 @@ impl Cache {
         self.set_read_index(index);
     }
 
+    #[inline(always)]
     fn reopen_empty(&mut self, kind: Kind, offset: u64, discard: bool) -> Outcome {
         let written = self.tell();
         if !discard {
@@ -120,6 +123,7 @@ impl Cache {
 
     /// Ciphertext is written in whole blocks, so writing resumes with the start
     /// of this one back in the buffer.
+    #[cold]
     fn reload_encrypted_block(&mut self) -> Outcome {
         let (read_hook, _) = (self.environment.encryption_hooks)();
         self.call_reader(read_hook, Out::from(&mut [0u8; 0][..]))?;

@@ -5,6 +5,7 @@ use crate::host::{Errno, Out};
 
 impl Cache {
     /// `my_b_read`.
+    #[inline(never)]
     pub(super) fn read(&mut self, mut out: Out<'_>) -> Outcome {
         let Some(bytes) = self.unread().get(..out.len()) else { return self.read_past_window(out) };
         out.put(bytes);
@@ -13,6 +14,7 @@ impl Cache {
     }
 
     /// `_my_b_read`: the unread bytes, then the read function's.
+    #[inline(always)]
     pub(crate) fn read_past_window(&mut self, mut out: Out<'_>) -> Outcome {
         if self.kind() == Kind::Log {
             return self.read_log(out);
@@ -21,7 +23,9 @@ impl Cache {
         if buffered > wanted {
             return self.read(out);
         }
-        out.put(self.unread());
+        if buffered > 0 {
+            out.put(self.unread());
+        }
         self.call_read_function(out.part(buffered..wanted)).map_err(|failed| {
             usize::try_from(self.error()).map_or(failed, |more| self.fall_short(buffered + more))
         })
@@ -35,22 +39,26 @@ impl Cache {
 
     /// The default read function: fills `out` from beyond the window and loads
     /// the next one.
+    #[inline(always)]
     pub(crate) fn refill(&mut self, out: Out<'_>) -> Outcome {
         match self.kind() {
             Kind::Log => self.read_log(out),
             _ if self.capacity() == 0 => Err(self.fail(Errno(libc::EBADF))),
             _ if self.is_shared() => self.read_shared(out),
+            // A cache that never spilled has no descriptor to touch at its end.
+            _ if self.file() < 0 && self.window_end() >= self.end_of_file() => {
+                let failed = self.fall_short(0);
+                if out.is_empty() { Ok(()) } else { Err(failed) }
+            }
             _ => self.read_file(out),
         }
     }
 
+    #[inline(never)]
     fn read_file(&mut self, mut out: Out<'_>) -> Outcome {
         let wanted = out.len();
         let mut at = self.window_end();
-        // A cache that never spilled has no descriptor to position.
-        if self.file() >= 0 || at < self.end_of_file() {
-            self.settle_seek(at)?;
-        }
+        self.settle_seek(at)?;
         self.for_other_file_users(|user| user.set_needs_seek(true));
 
         let mut delivered = 0;

@@ -105,6 +105,7 @@ impl Cache {
         }
     }
 
+    #[inline(never)]
     pub(super) fn read_shared(&mut self, mut out: Out<'_>) -> Outcome {
         let Some(shared) = self.shared() else { return self.refill(out) };
         let wanted = out.len();

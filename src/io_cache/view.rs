@@ -25,8 +25,14 @@ pub(crate) enum Kind {
 impl Kind {
     #[inline]
     pub(crate) fn from_c(value: cache_type) -> Self {
-        let all = [Self::Closed, Self::Read, Self::Write, Self::Log, Self::Fifo, Self::Net];
-        all.get(value as usize).copied().unwrap_or(Self::Closed)
+        match value {
+            1 => Self::Read,
+            2 => Self::Write,
+            3 => Self::Log,
+            4 => Self::Fifo,
+            5 => Self::Net,
+            _ => Self::Closed,
+        }
     }
 }
 
@@ -129,8 +135,7 @@ impl Cache {
 
     /// The size of a sequential cache's own buffer; 0 if it has none.
     pub(super) fn capacity(&self) -> usize {
-        let owns = self.has_buffer() && !matches!(self.kind(), Kind::Log | Kind::Net);
-        if owns { get!(self.buffer_length) } else { 0 }
+        get!(self.append_buffer_lock.capacity)
     }
 
     pub(super) fn refill_bytes(&self) -> usize {
@@ -234,14 +239,23 @@ impl Cache {
         distance(get!(self.write_pos), get!(self.write_end))
     }
 
-    /// Adds as much of `bytes` as fits to the pending ones; returns the rest.
-    #[inline]
+    /// Adds `bytes` to the pending ones if all of them fit.
+    #[inline(always)]
+    pub(super) fn put_all(&mut self, bytes: &[u8]) -> bool {
+        let fits = bytes.len() <= self.room();
+        if fits && !bytes.is_empty() {
+            let to = get!(self.write_pos);
+            // SAFETY: the room is writable.
+            unsafe { ptr::copy(bytes.as_ptr(), to, bytes.len()) };
+            set!(self.write_pos = to.wrapping_add(bytes.len()));
+        }
+        fits
+    }
+
+    /// Adds as much of `bytes` as fits, and returns the rest.
     pub(super) fn put<'b>(&mut self, bytes: &'b [u8]) -> &'b [u8] {
         let (now, later) = bytes.split_at(bytes.len().min(self.room()));
-        let to = get!(self.write_pos);
-        // SAFETY: the room is writable.
-        unsafe { ptr::copy(now.as_ptr(), to, now.len()) };
-        set!(self.write_pos = to.wrapping_add(now.len()));
+        self.put_all(now);
         later
     }
 
@@ -254,12 +268,14 @@ impl Cache {
         set!(self.write_end = self.at(self.capacity() - short_by));
     }
 
+    #[inline]
     fn at(&self, index: usize) -> *mut u8 {
         assert!(index <= self.capacity());
         get!(self.buffer).wrapping_add(index)
     }
 
     /// Sets the type of an open cache, with its default functions.
+    #[inline(always)]
     pub(super) fn set_kind(&mut self, kind: Kind) {
         let Environment { default_read, default_write, encryption_hooks, .. } = self.environment;
         let (read, write) = match kind {

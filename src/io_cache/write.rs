@@ -15,16 +15,13 @@ pub(crate) enum WriteError {
 
 impl Cache {
     /// `my_b_write`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn write(&mut self, bytes: &[u8]) -> Result<(), WriteError> {
-        if bytes.len() > self.room() {
-            return self.write_past_room(bytes);
-        }
-        self.put(bytes);
-        Ok(())
+        if self.put_all(bytes) { Ok(()) } else { self.write_past_room(bytes) }
     }
 
     /// `_my_b_write`.
+    #[inline(never)]
     pub(crate) fn write_past_room(&mut self, bytes: &[u8]) -> Result<(), WriteError> {
         match self.kind() {
             Kind::Write => {}

@@ -21,6 +21,7 @@ fn set_error(error: Errno) {
     host::borrowed().set_error(error);
 }
 
+#[inline(never)]
 fn encryption_hooks() -> (Option<ReadFunction>, Option<WriteFunction>) {
     let own =
         ((&raw const stock::_my_b_encr_read).cast(), (&raw const stock::_my_b_encr_write).cast());
