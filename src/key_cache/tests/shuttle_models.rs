@@ -77,14 +77,17 @@ fn version_of(bytes: &[u8]) -> u8 {
     bytes[0]
 }
 
-fn explore(model: fn()) {
-    let schedules = std::env::var("PENSTOCK_SCHEDULES").map_or(400, |text| text.parse().unwrap());
+/// Tries `batches` of schedules, or as many as `PENSTOCK_BATCHES` says.
+fn explore(model: fn(), batches: u64) {
+    const SCHEDULES: usize = 250;
     let mut config = Config::new();
     config.stack_size = 1 << 20;
     config.failure_persistence = FailurePersistence::None;
     config.silence_warnings = true;
-    Runner::new(RandomScheduler::new_from_seed(1, schedules), config.clone()).run(model);
-    Runner::new(PctScheduler::new_from_seed(1, 3, schedules), config).run(model);
+    for seed in 0..std::env::var("PENSTOCK_BATCHES").map_or(batches, |text| text.parse().unwrap()) {
+        Runner::new(RandomScheduler::new_from_seed(seed, SCHEDULES), config.clone()).run(model);
+        Runner::new(PctScheduler::new_from_seed(seed, 3, SCHEDULES), config.clone()).run(model);
+    }
 }
 
 fn write_during_flush() {
@@ -243,13 +246,13 @@ macro_rules! models {
         mod $model {
             #[test]
             fn holds() {
-                super::explore(super::$model);
+                super::explore(super::$model, 2);
             }
 
             #[test]
             fn fails_when_weakened() {
                 let path = concat!(module_path!(), "::fails_when_weakened");
-                super::must_fail(path, $step, "wrong", || super::explore(super::$model));
+                super::must_fail(path, $step, "wrong", || super::explore(super::$model, 100));
             }
         }
     )*};
