@@ -23,11 +23,14 @@ impl Access<'_> {
         for number in pools.with_dirty(0) {
             try_extend(
                 &mut blocks,
-                pools.lock(&self.table.index, number).dirty_keys(fd).map(|key| key.block),
+                pools
+                    .lock(&self.table.index, number)
+                    .dirty_frames(fd)
+                    .map(|frame| frame.key().block),
             )?;
         }
         blocks.sort_unstable();
-        self.write_back(fd, blocks.into_iter(), purpose)
+        self.write_back(fd, blocks.iter().copied(), purpose)
     }
 
     /// Adds every file that has dirty blocks, some more than once.

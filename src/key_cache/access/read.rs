@@ -81,6 +81,7 @@ impl<'a> Access<'a> {
     ) -> Option<Result<()>> {
         let (key, page) = (stripe.key(), self.table.page(id));
         self.open_cell(stripe, id);
+        page.prefetch_to_write(0);
         let span = self.fetch_span(key, bytes);
         let end = page
             .fill(span.clone(), |into| self.read_file(key, span.start, into))

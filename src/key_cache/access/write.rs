@@ -11,7 +11,7 @@ use crate::key_cache::geometry::Key;
 use crate::key_cache::policy::Reason;
 use crate::key_cache::settings::Setting;
 use crate::key_cache::table::Stripe;
-use crate::key_cache::table::frame::{CELL, FILLING, FrameId, LISTED_DIRTY, WRITING};
+use crate::key_cache::table::frame::{CELL, FILLING, Frame, FrameId, LISTED_DIRTY, WRITING};
 use crate::key_cache::table::sectors::{covered, sector_start, touched};
 use crate::sync::atomic::Ordering::Relaxed;
 use crate::sync::weakened;
@@ -56,6 +56,9 @@ impl<'a> Access<'a> {
         bytes: &[u8],
         mode: WriteMode,
     ) -> Result<()> {
+        if let Some(likely) = self.table.index.first_in_chain(key) {
+            self.table.page(likely).prefetch_to_write(range.start);
+        }
         let (stripe, id) = self.claim_for_write(key, range, mode)?;
         let Some(id) = id else {
             if mode == WriteMode::Deferred {
@@ -188,9 +191,15 @@ impl<'a> Access<'a> {
         }
         self.caller.add(Event::Stalls, 1);
         let pools = &self.table.pools;
-        let oldest = |number| pools.lock(&self.table.index, number).dirty_keys(fd).next();
-        let numbers = pools.with_dirty(self.caller.next_pool());
-        for key in numbers.filter_map(oldest).take(THROTTLE_RUNS) {
+        // The very oldest may be what a slow disk is holding the flusher up with.
+        let oldest_idle = |number| {
+            let pool = pools.lock(&self.table.index, number);
+            pool.dirty_frames(fd).find(|frame| !frame.has(WRITING)).map(Frame::key)
+        };
+        for _ in 0..THROTTLE_RUNS {
+            let Some(key) = pools.with_dirty(self.caller.next_pool()).find_map(oldest_idle) else {
+                break;
+            };
             self.write_around(key, Purpose::Throttle);
         }
     }

@@ -11,6 +11,7 @@ use super::Access;
 use crate::host::{Errno, Fd, Result};
 use crate::key_cache::counters::Event;
 use crate::key_cache::geometry::{Key, SECTOR_BYTES};
+use crate::key_cache::memory::prefetch_to_write;
 use crate::key_cache::table::frame::{FrameId, LISTED_DIRTY, WRITING};
 use crate::key_cache::table::sectors::{Mask, touched};
 use crate::sync::weakened;
@@ -20,6 +21,8 @@ use crate::sync::weakened;
 const MOST_RUN_BYTES: usize = 256 << 10;
 /// How far a caller that needs one block cleaned looks either way for more.
 const FOREGROUND_REACH_BYTES: usize = 32 << 10;
+
+const PREFETCH_DISTANCE: usize = 4;
 
 /// On whose behalf blocks are written.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -192,7 +195,7 @@ impl Access<'_> {
     pub(super) fn write_back(
         self,
         fd: Fd,
-        blocks: impl ExactSizeIterator<Item = u64>,
+        blocks: impl ExactSizeIterator<Item = u64> + Clone,
         purpose: Purpose,
     ) -> Result<()> {
         let mut run = Run {
@@ -209,7 +212,17 @@ impl Access<'_> {
         let most_blocks = blocks.len().min(most_bytes / self.block_size());
         run.parts.try_reserve_exact(most_blocks)?;
         run.buffer.try_reserve_exact(most_blocks * self.block_size())?;
-        blocks.for_each(|block| run.add(block));
+        // File order is no order in memory, so only we know what comes next.
+        let mut ahead = blocks.clone().skip(PREFETCH_DISTANCE);
+        for block in blocks {
+            if let Some(id) =
+                ahead.next().and_then(|block| self.table.index.first_in_chain(Key { fd, block }))
+            {
+                prefetch_to_write(self.table.frame(id));
+                self.table.page(id).prefetch();
+            }
+            run.add(block);
+        }
         run.write();
         run.first_error.map_or(Ok(()), Err)
     }

@@ -4,8 +4,10 @@ mod arena;
 mod barrier;
 #[cfg_attr(any(penstock_loom, penstock_shuttle), path = "model_pages.rs")]
 mod pages;
+mod prefetch;
 mod published;
 
 pub(crate) use arena::{Arena, Carved};
 pub(crate) use pages::{Page, Pages};
+pub(crate) use prefetch::{prefetch, prefetch_to_write};
 pub(crate) use published::Published;

@@ -48,6 +48,10 @@ impl Page<'_> {
         }
     }
 
+    pub(crate) fn prefetch(self) {}
+
+    pub(crate) fn prefetch_to_write(self, _offset: usize) {}
+
     pub(crate) fn append_to(self, range: Range<usize>, vector: &mut Vec<u8>) {
         let start = vector.len();
         vector.resize(start + range.len(), 0);

@@ -16,13 +16,15 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Arena;
+use super::{Arena, prefetch, prefetch_to_write};
 use crate::host::{Out, Region};
 
 #[cfg(not(all(target_arch = "x86_64", target_os = "linux")))]
 compile_error!("Penstock supports x86-64 Linux only");
 
 const CACHE_LINE_BYTES: usize = 64;
+/// Past this much of a page, the processor's own prefetcher has caught on.
+const PREFETCH_BYTES: usize = 1024;
 
 pub(crate) struct Pages {
     start: *mut u8,
@@ -95,6 +97,22 @@ impl Page<'_> {
     pub(crate) fn write(self, offset: usize, bytes: &[u8]) {
         // SAFETY: `at` checked the destination.
         unsafe { copy(bytes.as_ptr(), self.at(offset, bytes.len()), bytes.len()) }
+    }
+
+    #[inline]
+    fn first_lines(self, offset: usize) -> impl Iterator<Item = *const u8> {
+        let offsets = (offset..self.len.min(offset + PREFETCH_BYTES)).step_by(CACHE_LINE_BYTES);
+        offsets.map(move |offset| self.start.wrapping_add(offset).cast_const())
+    }
+
+    #[inline]
+    pub(crate) fn prefetch(self) {
+        self.first_lines(0).for_each(prefetch);
+    }
+
+    #[inline]
+    pub(crate) fn prefetch_to_write(self, offset: usize) {
+        self.first_lines(offset).for_each(prefetch_to_write);
     }
 
     pub(crate) fn append_to(self, range: Range<usize>, vector: &mut Vec<u8>) {

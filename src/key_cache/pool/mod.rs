@@ -177,8 +177,9 @@ impl Locked<'_> {
         self.pool.dirty > 0
     }
 
-    pub(crate) fn dirty_keys(&self, fd: Fd) -> impl Iterator<Item = Key> {
-        self.pool.files.slots(fd, true).map(|slot| self.place.frame(slot).key())
+    /// The dirty frames of `fd`, oldest first.
+    pub(crate) fn dirty_frames(&self, fd: Fd) -> impl Iterator<Item = &Frame> {
+        self.pool.files.slots(fd, true).map(|slot| self.place.frame(slot))
     }
 
     pub(crate) fn dirty_files(&self) -> impl Iterator<Item = Fd> {

@@ -19,7 +19,7 @@ use super::frame::{Frame, FrameId, LINKED};
 use super::sectors::Known;
 use crate::key_cache::geometry::Key;
 use crate::key_cache::list::NONE;
-use crate::key_cache::memory::{Arena, Carved};
+use crate::key_cache::memory::{Arena, Carved, prefetch_to_write};
 use crate::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use crate::sync::{Condvar, Mutex, MutexGuard};
 
@@ -88,6 +88,20 @@ impl Index {
     #[inline(always)]
     pub(crate) fn guess(&self, key: Key) -> Option<(FrameId, &Frame)> {
         self.search(key, MOST_UNLOCKED_STEPS)
+    }
+
+    /// Starts loading the bucket and the lock of `key`.
+    #[inline]
+    pub(crate) fn prefetch(&self, key: Key) {
+        let line = self.place(key).0;
+        prefetch_to_write(&self.lines[line]);
+        prefetch_to_write(&self.locks[line]);
+    }
+
+    /// The frame at the head of the key's chain, known without touching it.
+    #[inline]
+    pub(crate) fn first_in_chain(&self, key: Key) -> Option<FrameId> {
+        Some(self.bucket(key).load(Relaxed)).filter(|id| *id != NONE)
     }
 
     #[inline]
