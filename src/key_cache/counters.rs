@@ -5,7 +5,7 @@
 use std::sync::OnceLock;
 
 use super::geometry::MAX_PARTITIONS;
-use super::pool::TURN;
+
 use crate::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 /// What is counted. Those before `Evictions` are also counted by partition.
@@ -32,6 +32,9 @@ pub(crate) enum Event {
 
 pub(crate) const BLOCK_EVENTS: usize = Event::Evictions as usize;
 const EVENTS: usize = Event::WriteErrors as usize + 1;
+
+/// Frames that a thread takes from one pool before it moves to the next.
+const TURN: u32 = 32;
 
 type Row = [AtomicU64; BLOCK_EVENTS];
 

@@ -21,6 +21,10 @@ impl Link {
         self.next != NONE
     }
 
+    pub(crate) fn neighbours(self) -> [u32; 2] {
+        [self.previous, self.next]
+    }
+
     pub(crate) fn next(self) -> u32 {
         self.next
     }

@@ -136,9 +136,11 @@ impl<'a> Access<'a> {
 
     fn reserve(self, key: Key, want: Want<'_>) -> Result<Option<FrameId>> {
         let (pools, settings) = (&self.table.pools, &self.shared.settings);
+        pools.history.prefetch(key);
+        self.table.index.prefetch(key);
         let mut request = Request {
             key,
-            admission: pools.history.classify(key, want.reason, settings),
+            reason: want.reason,
             settings,
             doubt_descriptor: want.doubt_descriptor,
             flusher_runs: self.shared.flusher.runs(settings),
@@ -152,9 +154,9 @@ impl<'a> Access<'a> {
                 self.shared.flusher.kick();
             }
             match supply {
-                Supply::Reserved { id, evicted } => {
+                Supply::Reserved { id, evicted, in_scan } => {
                     self.caller.add(Event::Evictions, evicted.into());
-                    self.caller.add(Event::ScanBlocks, request.admission.is_scan().into());
+                    self.caller.add(Event::ScanBlocks, in_scan.into());
                     return Ok(Some(id));
                 }
                 Supply::CleanFirst(victim) => {

@@ -8,8 +8,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use crossbeam_utils::CachePadded;
 
-use super::prefetch::prefetch;
-use crate::key_cache::memory::{Arena, Carved};
+use crate::key_cache::memory::{Arena, Carved, prefetch_to_write};
 
 /// Time, counted in evictions. It wraps.
 pub(super) type Ticks = u16;
@@ -118,7 +117,7 @@ impl Ghosts {
     }
 
     pub(super) fn prefetch(&self, hash: u64) {
-        prefetch(self.line(hash).0);
+        prefetch_to_write(self.line(hash).0);
     }
 
     /// Records an eviction over the least useful ghost of its line.

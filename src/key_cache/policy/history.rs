@@ -31,10 +31,10 @@ impl History {
         self.ghosts.prefetch(hash(key));
     }
 
-    /// Gathers the evidence on a missed block. Called once per miss, with no lock.
+    /// Gathers the evidence on a missed block. Called once per miss.
     pub(crate) fn classify(&self, key: Key, reason: Reason, settings: &Settings) -> Admission {
         let hash = hash(key);
-        self.ghosts.prefetch(hash);
+
         let run = match reason {
             Reason::Wanted => return Admission::Protected,
             Reason::Carried => return Admission::Probation,

@@ -28,7 +28,7 @@
 mod balance;
 mod ghosts;
 mod history;
-mod prefetch;
+
 mod queues;
 mod runs;
 #[cfg(all(test, not(any(penstock_loom, penstock_shuttle))))]

@@ -2,11 +2,11 @@
 
 use super::balance::Balance;
 use super::ghosts::{Origin, TURNOVER, Ticks};
-use super::prefetch::prefetch;
+
 use super::{Admission, Frequency, History};
 use crate::key_cache::geometry::Key;
 use crate::key_cache::list::{Link, Linked, List};
-use crate::key_cache::memory::{Arena, Carved};
+use crate::key_cache::memory::{Arena, Carved, prefetch_to_write};
 use crate::key_cache::settings::{Setting, Settings};
 
 /// Used blocks that one search passes over before it settles for one. This
@@ -126,11 +126,17 @@ impl Queues {
             frequency(oldest).set(0);
             self.leave_window(oldest, has_room, history);
         }
-        // The same thread usually brings this pool its next miss, too.
-        for next in [self.candidate(), self.list(Queue::Window).front()].into_iter().flatten() {
-            prefetch(frequency(next));
-            prefetch(&self.nodes[self.nodes[next as usize].link.next() as usize]);
-        }
+    }
+
+    /// The slots that the next two evictions and admissions will probably touch:
+    /// for the victims and for the window, the next and the one after it.
+    pub(crate) fn upcoming(&self) -> Option<[[u32; 2]; 2]> {
+        let pair = |next: u32| {
+            let after = self.nodes[next as usize].link.next();
+            prefetch_to_write(&self.nodes[after as usize]);
+            [next, after]
+        };
+        Some([pair(self.candidate()?), pair(self.list(Queue::Window).front()?)])
     }
 
     /// Takes back a slot that was given to `evict`, but whose block stays after all.

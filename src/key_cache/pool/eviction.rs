@@ -3,7 +3,8 @@
 use super::stages::Stage;
 use super::{Locked, Pools, bits_from};
 use crate::key_cache::geometry::Key;
-use crate::key_cache::policy::Admission;
+use crate::key_cache::memory::prefetch_to_write;
+use crate::key_cache::policy::Reason;
 use crate::key_cache::settings::Settings;
 use crate::key_cache::table::Index;
 use crate::key_cache::table::frame::{FrameId, LISTED_DIRTY, WRITING};
@@ -19,7 +20,7 @@ const LEAST_SLOTS_TO_DEFER: usize = 256;
 
 pub(crate) struct Request<'a> {
     pub(crate) key: Key,
-    pub(crate) admission: Admission,
+    pub(crate) reason: Reason,
     pub(crate) settings: &'a Settings,
     /// Stop first if the pool has never heard of the key's file.
     pub(crate) doubt_descriptor: bool,
@@ -36,6 +37,7 @@ pub(crate) enum Supply {
     Reserved {
         id: FrameId,
         evicted: bool,
+        in_scan: bool,
     },
     /// Write this block back, then ask again.
     CleanFirst(Key),
@@ -79,13 +81,38 @@ impl Locked<'_> {
 
     fn reserve(&mut self, slot: u32, evicted: Option<Key>, request: &Request<'_>) -> Supply {
         self.place.frame(slot).assign(request.key);
-        self.pool.stages.set(slot, None);
+        if evicted.is_none() || self.pool.stages.len(Stage::Washed) > 0 {
+            self.pool.stages.set(slot, None);
+        }
         self.pool.files.add(slot, request.key.fd, false);
         let place = self.place;
         let frequency = |slot| &place.frame(slot).frequency;
-        self.pool.queues.admit(slot, request.admission, &self.pools.history, frequency);
+        let admission = self.pools.history.classify(request.key, request.reason, request.settings);
+        self.pool.queues.admit(slot, admission, &self.pools.history, frequency);
         self.pools.gauges.replace(evicted, Some(request.key));
-        Supply::Reserved { id: self.place.id(slot), evicted: evicted.is_some() }
+        if evicted.is_some() {
+            self.prefetch_next_eviction();
+        }
+        Supply::Reserved {
+            id: self.place.id(slot),
+            evicted: evicted.is_some(),
+            in_scan: admission.is_scan(),
+        }
+    }
+
+    /// An eviction is a chain of cache misses. The same thread usually brings this
+    /// pool its next one too, so they can pass while it reads the file: the
+    /// frames two steps ahead, and what depends on the key one step ahead.
+    fn prefetch_next_eviction(&self) {
+        let Some([[victim, next_victim], window]) = self.pool.queues.upcoming() else { return };
+        let key = self.place.frame(victim).key();
+        self.place.index.prefetch(key);
+        self.pools.history.prefetch(key);
+        self.pool.files.prefetch(victim, true);
+        self.pool.files.prefetch(next_victim, false);
+        for slot in [victim, next_victim].into_iter().chain(window) {
+            prefetch_to_write(self.place.frame(slot));
+        }
     }
 
     fn evict(&mut self, request: &mut Request<'_>) -> Supply {
@@ -94,7 +121,7 @@ impl Locked<'_> {
             let Some(slot) = self.next_victim(request.settings) else { break };
             let frame = place.frame(slot);
             let key = frame.key();
-            self.pools.history.prefetch(key);
+
             if (request.spares)(key) {
                 self.spare(slot);
             } else if frame.has(LISTED_DIRTY) {

@@ -6,7 +6,7 @@
 
 use crate::host::Fd;
 use crate::key_cache::list::{self, Link, Linked, NONE};
-use crate::key_cache::memory::{Arena, Carved};
+use crate::key_cache::memory::{Arena, Carved, prefetch_to_write};
 
 const SLOTS_PER_BUCKET: usize = 4;
 
@@ -67,6 +67,17 @@ impl FileLists {
 
     pub(super) fn contains(&self, slot: u32) -> bool {
         self.nodes[slot as usize].link.is_linked()
+    }
+
+    /// Starts loading the slot's own node, and with `neighbours` theirs.
+    pub(super) fn prefetch(&self, slot: u32, neighbours: bool) {
+        let node = &self.nodes[slot as usize];
+        prefetch_to_write(node);
+        if neighbours {
+            for neighbour in node.link.neighbours() {
+                prefetch_to_write(self.nodes.as_ptr().wrapping_add(neighbour as usize));
+            }
+        }
     }
 
     pub(super) fn add(&mut self, slot: u32, fd: Fd, dirty: bool) {

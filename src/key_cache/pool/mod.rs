@@ -41,8 +41,8 @@ use stages::{DIRTY_STAGES, Stage, Stages};
 const MOST_POOLS: usize = u64::BITS as usize;
 /// Smaller pools would be too small a sample for the policy.
 const LEAST_POOL_FRAMES: usize = 512;
-/// Frames are dealt to the pools, and taken from them, this many at a time.
-pub(crate) const TURN: u32 = 8;
+/// Frames are dealt to the pools this many at a time.
+const TURN: u32 = 8;
 
 struct Pool {
     queues: Queues,
