@@ -28,6 +28,9 @@ pub(crate) use transfer::{Partial, pread_full, pwrite_all, sync_retrying, uninte
 /// A file descriptor, as the host understands it.
 pub type Fd = i32;
 
+/// Numbers that differ between any two files: device, inode and time of birth.
+pub type FileIdentity = [u64; 3];
+
 /// The services behind every cache. Each method defaults to plain POSIX.
 ///
 /// Any thread may call any method, the library's own threads included.
@@ -57,6 +60,11 @@ pub unsafe trait Host: Send + Sync {
     /// without touching it.
     fn check_descriptor(&self, fd: Fd) -> Result<()> {
         posix::check_descriptor(fd)
+    }
+
+    /// Tells one file from the next that has its descriptor, if the host can.
+    fn identify(&self, fd: Fd) -> Option<FileIdentity> {
+        posix::identify(fd)
     }
 
     /// Whether a full disk is a reason to wait rather than a failure.

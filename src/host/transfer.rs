@@ -1,5 +1,7 @@
 //! Completes positional transfers that a host may cut short or interrupt.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use super::{Errno, Fd, Host, Out, Result};
 
 /// A write that failed after `written` bytes had reached the file.
@@ -17,7 +19,9 @@ impl From<Partial> for Errno {
 
 pub(crate) fn uninterrupted<T>(mut call: impl FnMut() -> Result<T>) -> Result<T> {
     loop {
-        match call() {
+        // A panic must end as an error, or the caller's claims would never be let go.
+        match catch_unwind(AssertUnwindSafe(&mut call)).unwrap_or(Err(Errno(libc::ENOTRECOVERABLE)))
+        {
             Err(Errno(libc::EINTR)) => {}
             result => return result,
         }

@@ -13,7 +13,7 @@ use super::settings::{Setting, SettingError, Settings};
 use super::shared::{Shared, State};
 use super::statistics::{Activity, Statistics};
 use super::table::Table;
-use crate::host::{Fd, Host, Out, Result};
+use crate::host::{Errno, Fd, Host, Out, Result};
 use crate::sync::Mutex;
 
 /// When written bytes reach the file.
@@ -87,7 +87,7 @@ impl KeyCache {
     ///
     /// # Errors
     ///
-    /// [`Errno::FILE_TOO_SHORT`](crate::host::Errno::FILE_TOO_SHORT) past the end of the file, or the host's error.
+    /// [`Errno::FILE_TOO_SHORT`] past the end of the file, or the host's error.
     #[inline]
     pub fn read(&self, fd: Fd, offset: u64, buffer: &mut [u8]) -> Result<()> {
         self.read_into(fd, offset, buffer.into())
@@ -190,7 +190,7 @@ impl KeyCache {
         let starts_repair = matches!(kind, Flush::KeepForRepair | Flush::Discard);
         let releases = matches!(kind, Flush::Release | Flush::Discard);
         if starts_repair {
-            shared.files.begin_repair(fd);
+            shared.files.begin_repair(fd, &*shared.host);
         }
         let mut result = Ok(());
         if kind != Flush::Discard {
@@ -200,6 +200,10 @@ impl KeyCache {
         }
         if releases {
             // After a failed write there is no point in trying each block again.
+            // Without memory for the list, though, that is how they get written.
+            if result == Err(Errno(libc::ENOMEM)) {
+                result = Ok(());
+            }
             let save = kind == Flush::Release && result.is_ok();
             result = result.and(shared.enter(|access| access.purge(fd, save)));
         }

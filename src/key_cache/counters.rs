@@ -34,7 +34,8 @@ pub(crate) const BLOCK_EVENTS: usize = Event::Evictions as usize;
 const EVENTS: usize = Event::WriteErrors as usize + 1;
 
 /// Frames that a thread takes from one pool before it moves to the next.
-const TURN: u32 = 32;
+/// More would keep its lines warmer, but make each pool a poorer sample.
+pub(crate) const TURN: u32 = 8;
 
 type Row = [AtomicU64; BLOCK_EVENTS];
 

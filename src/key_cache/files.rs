@@ -11,7 +11,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::host::{Errno, Fd, Result};
+use crate::host::{Errno, Fd, FileIdentity, Host, Result};
 use crate::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use crate::sync::{Condvar, Mutex, MutexGuard, weakened};
 
@@ -21,6 +21,8 @@ const SHARDS: usize = 16;
 struct Record {
     /// MyISAM may be writing to the file and setting its length behind our back.
     under_repair: bool,
+    /// The file that the repair began on. A discard also comes before a close.
+    repaired: Option<FileIdentity>,
     unreported: Option<Errno>,
     unsynced: bool,
     syncing: bool,
@@ -85,8 +87,25 @@ impl Files {
             && shard.records.lock().get(&fd).is_some_and(|record| record.under_repair)
     }
 
-    pub(crate) fn begin_repair(&self, fd: Fd) {
-        self.update(fd, |record| record.under_repair = true);
+    /// Like `is_under_repair`, but first forgets a repair of the descriptor's
+    /// previous file, at the cost of a system call.
+    pub(crate) fn confirm_repair(&self, fd: Fd, host: &dyn Host) -> bool {
+        if !self.is_under_repair(fd) {
+            return false;
+        }
+        // Asked under the lock, or the answer could outdate a newer repair's.
+        self.update(fd, |record| {
+            if record.repaired.is_some_and(|then| host.identify(fd).is_some_and(|now| now != then))
+            {
+                (record.under_repair, record.repaired) = (false, None);
+            }
+            record.under_repair
+        })
+    }
+
+    pub(crate) fn begin_repair(&self, fd: Fd, host: &dyn Host) {
+        let file = host.identify(fd);
+        self.update(fd, |record| (record.under_repair, record.repaired) = (true, file));
     }
 
     pub(crate) fn note_written(&self, fd: Fd) {
@@ -105,11 +124,12 @@ impl Files {
         let mut records =
             if releases { shard.lock_between_syncs(fd) } else { shard.records.lock() };
         shard.update(&mut records, fd, |record| {
-            let unreported = record.unreported.take();
+            let (unreported, repaired) = (record.unreported.take(), record.repaired);
             if releases {
                 *record = Record::default();
             }
-            record.under_repair = under_repair;
+            (record.under_repair, record.repaired) =
+                (under_repair, repaired.filter(|_| under_repair));
             unreported.map_or(Ok(()), Err)
         })
     }

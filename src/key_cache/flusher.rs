@@ -114,7 +114,7 @@ fn run(shared: &Arc<Shared>) {
             / MAX_AGE_TICKS.into();
         if last_tick.elapsed() >= period {
             last_tick = Instant::now();
-            round.expiring = true;
+            round.expiring = u64::MAX;
             tick(shared);
         }
         flusher.kicked.store(false, Relaxed);
@@ -151,8 +151,8 @@ fn tick(shared: &Arc<Shared>) {
 struct Round {
     keys: Vec<Key>,
     next_pool: usize,
-    /// Blocks may have outlived their age since the last tick.
-    expiring: bool,
+    /// A bit for each pool that may hold blocks past their age.
+    expiring: u64,
     /// The dirty set passed its threshold and is not yet well below it again.
     pressed: bool,
 }
@@ -164,13 +164,17 @@ impl Round {
         self.keys.reserve(ROUND_BLOCKS);
         shared.enter_or(|| (), |access| self.pick(access));
         self.keys.sort_unstable();
-        let mut progressed = false;
+        let mut done = None;
         for key in self.keys.iter().take_while(|_| !shared.flusher.stopping.load(Relaxed)) {
-            progressed |=
-                shared.enter_or(|| false, |access| access.write_around(*key, Purpose::Background));
+            // A block that failed along with its neighbour is still dirty.
+            if done < Some(*key) {
+                done = done.max(
+                    shared
+                        .enter_or(|| None, |access| access.write_around(*key, Purpose::Background)),
+                );
+            }
         }
-        self.expiring &= progressed;
-        progressed
+        done.is_some()
     }
 
     fn pick(&mut self, access: Access<'_>) {
@@ -182,12 +186,11 @@ impl Round {
         let per_pool =
             if self.pressed { surplus.min(ROUND_BLOCKS).div_ceil(pools.count()) } else { 0 };
         for number in pools.with_dirty(self.next_pool) {
-            let max_age = self.expiring.then_some(MAX_AGE_TICKS);
-            pools.lock(&access.table.index, number).pick_for_flusher(
-                max_age,
-                per_pool,
-                &mut self.keys,
-            );
+            let max_age = (self.expiring >> number & 1 != 0).then_some(MAX_AGE_TICKS);
+            let mut pool = pools.lock(&access.table.index, number);
+            if pool.pick_for_flusher(max_age, per_pool, &mut self.keys) {
+                self.expiring &= !(1 << number);
+            }
             self.next_pool = number + 1;
             if self.keys.len() == self.keys.capacity() {
                 break;

@@ -33,7 +33,7 @@ mod flusher;
 mod geometry;
 mod list;
 mod memory;
-mod per_thread;
+
 mod policy;
 mod pool;
 mod resize;

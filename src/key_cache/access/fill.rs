@@ -14,7 +14,7 @@ use crate::key_cache::counters::Event;
 use crate::key_cache::geometry::{Key, MAX_BLOCK_BYTES, SECTOR_BYTES};
 use crate::key_cache::table::Stripe;
 use crate::key_cache::table::frame::{CELL, FILLING, FrameId, LINKED};
-use crate::key_cache::table::sectors::Known;
+use crate::key_cache::table::sectors::{Known, Mask};
 use crate::sync::weakened;
 
 impl<'a> Access<'a> {
@@ -50,13 +50,14 @@ impl<'a> Access<'a> {
     ///
     /// Until that lock is let go, the page is up to date throughout `span`, with
     /// zeros past the end of the file. The caller must free the frame if it
-    /// leaves it empty.
+    /// leaves it empty. Only the sectors `keep` stay known after that.
     #[inline(never)] // Keeps the buffer off the stack of the common paths.
     pub(super) fn top_up(
         self,
         stripe: Stripe<'a>,
         id: FrameId,
         span: Range<usize>,
+        keep: Mask,
     ) -> (Stripe<'a>, Result<usize>) {
         let (key, frame) = (stripe.key(), self.table.frame(id));
         frame.set(FILLING);
@@ -69,7 +70,7 @@ impl<'a> Access<'a> {
         let stripe = self.table.index.lock(key);
         if let Ok(end) = file_end {
             fetched[end - span.start..].fill(0);
-            self.merge(id, span.start, fetched, end);
+            self.merge(id, span.start, fetched, end, keep);
         }
         frame.clear(FILLING);
         stripe.wake_waiters();
@@ -77,8 +78,9 @@ impl<'a> Access<'a> {
     }
 
     /// Copies `bytes`, which start on the sector boundary `start`, to wherever
-    /// the frame knows nothing, and records them as known up to `end`.
-    pub(super) fn merge(self, id: FrameId, start: usize, bytes: &[u8], end: usize) {
+    /// the frame knows nothing, and records those of the sectors `keep` as known
+    /// up to `end`.
+    pub(super) fn merge(self, id: FrameId, start: usize, bytes: &[u8], end: usize, keep: Mask) {
         self.table.frame(id).change(|mut known| {
             for (sector, bytes) in (start..).step_by(SECTOR_BYTES).zip(bytes.chunks(SECTOR_BYTES)) {
                 let from = if weakened("a fill skips known bytes") {
@@ -87,8 +89,10 @@ impl<'a> Access<'a> {
                     known.front_end(sector)
                 };
                 self.table.page(id).write(from, bytes.get(from - sector..).unwrap_or_default());
+                if sector < end && keep >> (sector / SECTOR_BYTES) & 1 != 0 {
+                    known.add(sector..end.min(sector + SECTOR_BYTES));
+                }
             }
-            known.add(start..end);
             known
         });
     }

@@ -9,6 +9,7 @@ use crate::key_cache::geometry::{Key, SECTOR_BYTES};
 use crate::key_cache::policy::Reason;
 use crate::key_cache::table::Stripe;
 use crate::key_cache::table::frame::{CELL, FILLING, FrameId};
+use crate::key_cache::table::sectors::Mask;
 
 fn reaches(end: usize, bytes: &Range<usize>) -> Result<()> {
     if end >= bytes.end { Ok(()) } else { Err(Errno::FILE_TOO_SHORT) }
@@ -101,7 +102,7 @@ impl<'a> Access<'a> {
         out: Out<'_>,
     ) -> Result<()> {
         let span = self.fetch_span(stripe.key(), bytes);
-        let (_stripe, file_end) = self.top_up(stripe, id, span);
+        let (_stripe, file_end) = self.top_up(stripe, id, span, Mask::MAX);
         // A gap between the end of the file and later unflushed bytes is zeros.
         reaches(file_end?.max(self.table.frame(id).known().end()), bytes)?;
         self.table.page(id).read(bytes.start, out);
@@ -124,7 +125,7 @@ impl<'a> Access<'a> {
             }
             let start = piece.in_block.start.next_multiple_of(SECTOR_BYTES);
             if let Some(aligned) = bytes[piece.in_request].get(start - piece.in_block.start..) {
-                self.merge(id, start, aligned, piece.in_block.end);
+                self.merge(id, start, aligned, piece.in_block.end, Mask::MAX);
             }
             if matches!(claim, Claim::Fresh(_)) {
                 self.free_if_empty(&stripe, id);

@@ -12,7 +12,7 @@ use crate::key_cache::policy::Reason;
 use crate::key_cache::settings::Setting;
 use crate::key_cache::table::Stripe;
 use crate::key_cache::table::frame::{CELL, FILLING, Frame, FrameId, LISTED_DIRTY, WRITING};
-use crate::key_cache::table::sectors::{covered, sector_start, touched};
+use crate::key_cache::table::sectors::{Mask, covered, sector_start, touched};
 use crate::sync::atomic::Ordering::Relaxed;
 use crate::sync::weakened;
 
@@ -107,7 +107,9 @@ impl<'a> Access<'a> {
             }
             let mut up_to_date = 0..0;
             loop {
-                let missing = hull(frame.known().gaps_for(range))
+                frame.drop_tail_in_the_way(range);
+                let gaps = frame.known().gaps_for(range);
+                let missing = hull(gaps.clone())
                     .filter(|gaps| gaps.start < up_to_date.start || gaps.end > up_to_date.end);
                 if mode == WriteMode::Through && frame.has(WRITING)
                     || missing.is_some() && frame.has(FILLING)
@@ -117,8 +119,14 @@ impl<'a> Access<'a> {
                 }
                 let Some(missing) = missing else { return Ok((stripe, Some(id))) };
                 up_to_date = self.fetch_span(key, &missing);
+                // A repair may yet overwrite what lies between the two gaps.
+                let keep = if self.shared.files.is_under_repair(key.fd) {
+                    touched(&gaps[0]) | touched(&gaps[1])
+                } else {
+                    Mask::MAX
+                };
                 let fetched;
-                (stripe, fetched) = self.top_up(stripe, id, up_to_date.clone());
+                (stripe, fetched) = self.top_up(stripe, id, up_to_date.clone(), keep);
                 fetched.inspect_err(|_| self.free_if_empty(&stripe, id))?;
             }
         }

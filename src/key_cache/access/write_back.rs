@@ -138,7 +138,7 @@ impl Run<'_> {
         // Asked after the frames were claimed: their bytes may be the repair's.
         let under_repair = !self.parts.is_empty()
             && !matches!(self.purpose, Purpose::Flush | Purpose::Throttle)
-            && self.access.shared.files.is_under_repair(self.fd);
+            && self.access.is_under_repair(self.fd);
         let may_write = !under_repair || self.purpose == Purpose::Checkpoint;
         let reached = if may_write && !self.parts.is_empty() {
             self.transfer(0, 0..self.buffer.len())
@@ -227,14 +227,25 @@ impl Access<'_> {
         run.first_error.map_or(Ok(()), Err)
     }
 
+    fn is_under_repair(self, fd: Fd) -> bool {
+        self.shared.files.confirm_repair(fd, &*self.shared.host)
+    }
+
     /// Writes `key` back with the dirty bytes that adjoin it on either side, and
-    /// says whether there was anything to try.
-    pub(crate) fn write_around(self, key: Key, purpose: Purpose) -> bool {
+    /// returns the last block that it dealt with, if any.
+    pub(crate) fn write_around(self, key: Key, purpose: Purpose) -> Option<Key> {
         let dirty = |block| {
             self.table.index.guess(Key { block, ..key }).map_or(0, |(_, frame)| frame.dirty())
         };
         if dirty(key.block) == 0 {
-            return false;
+            return None;
+        }
+        // Only spares the gathering; `Run::write` is what decides.
+        if purpose != Purpose::Throttle && self.is_under_repair(key.fd) {
+            let stripe = self.table.index.lock(key);
+            let (id, _) = stripe.find().filter(|(_, frame)| frame.dirty() != 0)?;
+            self.table.pools.lock_for(&self.table.index, id).list_dirty(id, true);
+            return Some(key);
         }
         let last_sector: Mask = 1 << (self.block_size() / SECTOR_BYTES - 1);
         let joins_next =
@@ -247,7 +258,8 @@ impl Access<'_> {
         let blocks = (0..before + 1 + after).map(|step| key.block - before as u64 + step as u64);
         // A failed write has gone to the file's record; without memory for a
         // buffer the blocks just stay dirty.
-        self.write_back(key.fd, blocks, purpose) != Err(Errno(libc::ENOMEM))
+        let tried = self.write_back(key.fd, blocks, purpose) != Err(Errno(libc::ENOMEM));
+        tried.then_some(Key { block: key.block + after as u64, ..key })
     }
 
     /// Stores a failure that the current caller has no business hearing of.

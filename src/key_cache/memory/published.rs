@@ -21,8 +21,8 @@ use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 
+use super::PerThread;
 use super::barrier::Barrier;
-use crate::key_cache::per_thread::PerThread;
 use crate::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64};
 use crate::sync::{Condvar, Mutex, MutexGuard, sleep, weakened};

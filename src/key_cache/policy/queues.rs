@@ -175,7 +175,9 @@ impl Queues {
 
     /// Forgets a slot whose block is gone for a reason other than eviction.
     pub(crate) fn remove(&mut self, slot: u32) {
-        self.unlink(slot);
+        if self.contains(slot) {
+            self.unlink(slot);
+        }
         self.vacant += 1;
     }
 

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32, Ordering::Relaxed};
 use crossbeam_utils::CachePadded;
 
 use crate::key_cache::geometry::Key;
-use crate::key_cache::per_thread::PerThread;
+use crate::key_cache::memory::PerThread;
 
 /// Interleaved streams that one thread can follow.
 const STREAMS: usize = 32;

@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use super::*;
 use crate::host::{Host, Posix};
+use crate::key_cache::counters::TURN;
 use crate::key_cache::geometry::Key;
 use crate::key_cache::memory::Arena;
-use crate::key_cache::pool::TURN;
 use crate::key_cache::settings::Settings;
 
 const BLOCKS: u64 = 2048;

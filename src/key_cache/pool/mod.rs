@@ -208,11 +208,20 @@ impl Locked<'_> {
         let frame = self.place.frame(slot);
         if !frame.has(LISTED_DIRTY) {
             frame.set(LISTED_DIRTY);
-            self.relist(slot, 1);
+            self.relist(slot, true);
+            self.count_dirty(slot, 1);
             if self.pool.dirty == 1 {
                 // Relaxed: a flush that must see this write is ordered after it.
                 self.pools.with_dirty.fetch_or(self.bit(), Relaxed);
             }
+        }
+        if stuck {
+            // To the back, so that its file's writers try other blocks first.
+            self.relist(slot, true);
+        }
+        if !self.pool.queues.contains(slot) && frame.frequency.get() > 0 {
+            // Chosen for eviction once, but in use again.
+            self.pool.queues.readmit(slot);
         }
         let aging = if self.pool.queues.contains(slot) { Stage::Young } else { Stage::Cold };
         self.set_stage(slot, Some(if stuck { Stage::Stuck } else { aging }));
@@ -224,7 +233,8 @@ impl Locked<'_> {
     pub(crate) fn unlist_dirty(&mut self, id: FrameId) {
         let slot = self.place.slot(id);
         self.place.frame(slot).clear(LISTED_DIRTY);
-        self.relist(slot, -1);
+        self.relist(slot, false);
+        self.count_dirty(slot, -1);
         let chosen = !self.pool.queues.contains(slot);
         self.set_stage(slot, chosen.then_some(Stage::Washed));
         if self.pool.dirty == 0 {
@@ -233,12 +243,14 @@ impl Locked<'_> {
         }
     }
 
-    fn relist(&mut self, slot: u32, dirty_change: isize) {
-        let key = self.place.frame(slot).key();
+    fn relist(&mut self, slot: u32, dirty: bool) {
         self.pool.files.remove(slot);
-        self.pool.files.add(slot, key.fd, dirty_change > 0);
-        self.pool.dirty = self.pool.dirty.wrapping_add_signed(dirty_change);
-        self.pools.gauges.add_dirty(key, dirty_change);
+        self.pool.files.add(slot, self.place.frame(slot).key().fd, dirty);
+    }
+
+    fn count_dirty(&mut self, slot: u32, change: isize) {
+        self.pool.dirty = self.pool.dirty.wrapping_add_signed(change);
+        self.pools.gauges.add_dirty(self.place.frame(slot).key(), change);
     }
 
     /// Frees an unlinked frame, dropping any dirty data. Needs its stripe lock.
@@ -248,9 +260,7 @@ impl Locked<'_> {
         if frame.has(LISTED_DIRTY) {
             self.unlist_dirty(id);
         }
-        if self.pool.queues.contains(slot) {
-            self.pool.queues.remove(slot);
-        }
+        self.pool.queues.remove(slot);
         self.pool.files.remove(slot);
         self.pool.stages.free(slot);
         self.pools.gauges.replace(Some(frame.key()), None);
@@ -261,13 +271,14 @@ impl Locked<'_> {
     }
 
     /// Adds to `keys`, within its capacity, what the flusher should write: the
-    /// cold blocks, those dirty for `max_age` ticks, and `surplus` more.
+    /// cold blocks, those dirty for `max_age` ticks, and `surplus` more. Says
+    /// whether there was room for all of the second kind.
     pub(crate) fn pick_for_flusher(
         &mut self,
         max_age: Option<u8>,
         surplus: usize,
         keys: &mut Vec<Key>,
-    ) {
+    ) -> bool {
         let (place, tick) = (self.place, self.pools.tick.load(Relaxed));
         let stages = &mut self.pool.stages;
         let mut take = |slot: u32| {
@@ -278,10 +289,11 @@ impl Locked<'_> {
             room
         };
         stages.members(Stage::Cold).all(&mut take);
-        if let Some(max_age) = max_age {
+        let all_expired = max_age.is_none_or(|max_age| {
             let dirty = DIRTY_STAGES.into_iter().flat_map(|stage| stages.members(stage));
-            dirty.filter(|slot| stages.age(*slot, tick) >= max_age).all(&mut take);
-        }
+            dirty.filter(|slot| stages.age(*slot, tick) >= max_age).all(&mut take)
+        });
         stages.least_written(surplus, |slot| place.frame(slot).changes(), |slot| _ = take(slot));
+        all_expired
     }
 }

@@ -109,6 +109,18 @@ impl Frame {
         self.version.store(version.wrapping_add(2), Release);
     }
 
+    /// Forgets a clean tail that `write` would otherwise have to complete, with
+    /// zeros if the file ends there. Not beside I/O: a top-up in flight counts
+    /// on known bytes staying known.
+    #[inline]
+    pub(crate) fn drop_tail_in_the_way(&self, write: &Range<usize>) {
+        let known = self.known();
+        let in_the_way = known.tail_end != 0 && !known.gaps_for(write)[1].is_empty();
+        if in_the_way && self.dirty() & !known.whole == 0 && self.is_idle() {
+            self.change(|known| Known { tail_end: 0, ..known });
+        }
+    }
+
     /// Gives an unlinked frame its next identity.
     pub(crate) fn assign(&self, key: Key) {
         self.change(|_| {

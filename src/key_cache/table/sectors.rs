@@ -37,7 +37,7 @@ pub(crate) fn widened(bytes: &Range<usize>) -> Range<usize> {
 ///
 /// That one *tail* keeps a file's length exact, and lets a short write skip
 /// the read. It says nothing about what follows it, so the end of the file is
-/// never remembered. Known bytes only grow while a block is resident.
+/// never remembered.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Known {
     pub(crate) whole: Mask,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::host::{Errno, Fd, Host, Out, Result};
+use crate::host::{Errno, Fd, FileIdentity, Host, Out, Result};
 use crate::key_cache::geometry::SECTOR_BYTES;
 use crate::key_cache::{Geometry, KeyCache, Settings};
 use crate::sync::Mutex;
@@ -13,6 +13,8 @@ pub(super) struct File {
     pub(super) bytes: Vec<u8>,
     pub(super) failing: bool,
     pub(super) syncs: usize,
+    pub(super) inode: u64,
+    pub(super) panicking: bool,
 }
 
 /// Moves a sector at a time, so that a model can interleave with a transfer.
@@ -58,6 +60,7 @@ unsafe impl Host for Disk {
 
     fn pwrite(&self, fd: Fd, bytes: &[u8], offset: u64) -> Result<usize> {
         self.with(fd, |file| {
+            assert!(!file.panicking);
             if file.failing {
                 return Err(Errno(libc::EIO));
             }
@@ -70,6 +73,10 @@ unsafe impl Host for Disk {
     fn sync(&self, fd: Fd) -> Result<()> {
         self.with(fd, |file| file.syncs += 1);
         Ok(())
+    }
+
+    fn identify(&self, fd: Fd) -> Option<FileIdentity> {
+        Some([0, self.with(fd, |file| file.inode), 0])
     }
 
     fn check_descriptor(&self, _: Fd) -> Result<()> {

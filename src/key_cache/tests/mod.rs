@@ -5,6 +5,8 @@ mod disk;
 mod loom_models;
 #[cfg(not(any(penstock_loom, penstock_shuttle)))]
 mod properties;
+#[cfg(not(any(penstock_loom, penstock_shuttle)))]
+mod scenarios;
 #[cfg(penstock_shuttle)]
 mod shuttle_models;
 
