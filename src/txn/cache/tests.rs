@@ -49,13 +49,13 @@ enum Change {
     Put(u8, usize),
     Invalidate(u8),
     Get(u8),
-    ChangeAllAndClear,
+    ReplaceAllAndClear,
     Resize(usize),
 }
 
 #[derive(Clone, Debug)]
 enum Step {
-    Change(Change),
+    Write(Change),
     EndWriter { commit: bool, allocations: usize },
     Open,
     Read(usize, Vec<u8>),
@@ -69,12 +69,12 @@ fn step() -> impl Strategy<Value = Step> {
         10 => (0..KEYS, 0..900usize).prop_map(|(key, len)| Change::Put(key, len)),
         6 => (0..KEYS).prop_map(Change::Invalidate),
         6 => (0..KEYS).prop_map(Change::Get),
-        1 => Just(Change::ChangeAllAndClear),
+        1 => Just(Change::ReplaceAllAndClear),
         1 => (0..12_000usize).prop_map(Change::Resize),
     ];
     let allocations = prop_oneof![9 => Just(usize::MAX), 1 => 0..6usize];
     prop_oneof![
-        4 => change.prop_map(Step::Change),
+        4 => change.prop_map(Step::Write),
         3 => (prop::bool::weighted(0.8), allocations)
             .prop_map(|(commit, allocations)| Step::EndWriter { commit, allocations }),
         3 => Just(Step::Open),
@@ -102,7 +102,7 @@ fn apply(writer: &mut CacheWriter<Clashing, String>, source: &mut Source, change
             let load = |_: &_| Ok::<_, Error>(source[&key].clone());
             assert_eq!(writer.get_or_load(Clashing(key), load), Ok(&source[&key]));
         }
-        Change::ChangeAllAndClear => {
+        Change::ReplaceAllAndClear => {
             source.values_mut().for_each(|value| *value = n.to_string());
             writer.clear();
         }
@@ -120,7 +120,7 @@ proptest! {
         let (mut writing, mut readers) = (None, Vec::new());
         for (n, step) in (0..).zip(steps) {
             match step {
-                Step::Change(change) => {
+                Step::Write(change) => {
                     let (writer, draft) =
                         writing.get_or_insert_with(|| (cache.write().unwrap(), source.clone()));
                     apply(writer, draft, change, n);
