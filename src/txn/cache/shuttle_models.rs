@@ -3,23 +3,25 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use shuttle::scheduler::RandomScheduler;
+use shuttle::scheduler::PctScheduler;
 use shuttle::{Runner, thread};
 
 use super::{Cache, CacheWriter, ENTRY_OVERHEAD_BYTES};
 use crate::sync::{Mutex, weaken};
 use crate::txn::Error;
 
+/// The fewest with which the queue has room for an offer.
+const ENTRIES: u8 = 4;
 const KEY: u8 = 0;
 const OLD: u8 = 1;
 const NEW: u8 = 2;
 
 type Change = fn(&mut CacheWriter<u8, u8>);
 
-/// Each of the other keys is used twice, which pushes out the key and then its ghost.
+/// A cacheful of other keys pushes out the key, and leaves no room for its ghost.
 const PUT_THEN_EVICT: Change = |writer| {
     writer.insert(KEY, NEW).unwrap();
-    [1, 1, 2, 2, 3, 3].into_iter().for_each(|key| _ = writer.insert(key, 0).unwrap());
+    (1..=ENTRIES).for_each(|key| _ = writer.insert(key, 0).unwrap());
 };
 const INVALIDATE: Change = |writer| writer.invalidate(KEY).unwrap();
 const CLEAR: Change = |writer| writer.clear();
@@ -28,10 +30,11 @@ const CLEAR: Change = |writer| writer.clear();
 fn old_value_returns(change: Change) -> bool {
     let returned = Arc::new(AtomicBool::new(false));
     let found = Arc::clone(&returned);
-    let scheduler = RandomScheduler::new_from_seed(1, 2000);
+    // Priorities let a reader sleep through a whole commit, as a random walk seldom would.
+    let scheduler = PctScheduler::new_from_seed(1, 3, 3000);
     Runner::new(scheduler, Default::default()).run(move || {
-        let room_for_one = ENTRY_OVERHEAD_BYTES + 2;
-        let world = Arc::new((Cache::<u8, u8>::new(room_for_one).unwrap(), Mutex::new(OLD)));
+        let capacity = usize::from(ENTRIES) * (ENTRY_OVERHEAD_BYTES + 2);
+        let world = Arc::new((Cache::<u8, u8>::new(capacity).unwrap(), Mutex::new(OLD)));
         let readers = [(); 2].map(|()| {
             let world = Arc::clone(&world);
             thread::spawn(move || {
