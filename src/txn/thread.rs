@@ -22,6 +22,7 @@ pub(super) fn id() -> u64 {
 }
 
 #[inline]
+#[allow(clippy::modulo_one, reason = "models have one stripe")]
 pub(super) fn stripe() -> usize {
     id() as usize % STRIPES
 }

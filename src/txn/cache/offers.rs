@@ -89,6 +89,7 @@ impl<K, V> Offers<K, V> {
     }
 
     /// This thread's stripe, or the next if that is busy, marked as waiting.
+    #[allow(clippy::modulo_one, reason = "models have one stripe")]
     fn open_stripe(&self) -> Option<MutexGuard<'_, Batch<K, V>>> {
         let own = thread::stripe();
         [own, (own + 1) % STRIPES].into_iter().find_map(|stripe| {
