@@ -36,6 +36,12 @@ impl Region {
         self.memory.cast()
     }
 
+    /// Has the kernel commit the whole pages within `range` now.
+    pub(crate) fn populate(&self, range: Range<usize>) {
+        // SAFETY: this advice changes no contents.
+        unsafe { self.advise(range, libc::MADV_POPULATE_WRITE) }
+    }
+
     /// Gives the whole pages within `range` back to the kernel. They stay
     /// mapped, with unspecified contents.
     ///

@@ -30,6 +30,8 @@ use crate::sync::weakened;
 
 /// Old pages are given back this much at a time: one huge page.
 const DISCARD_BYTES: usize = 2 << 20;
+/// New pages are committed this far ahead of their use.
+const POPULATE_BYTES: usize = 16 << 20;
 const HEAT_LEVELS: usize = 2 * (MAX_FREQUENCY as usize + 1);
 
 /// What becomes of the blocks in the old table.
@@ -53,6 +55,15 @@ impl Shared {
     ) -> Result<()> {
         let table = table.map(Arc::new);
         let old = self.state.peek(|state, _| state.table.clone());
+        let predecessor = old.clone().filter(|old| {
+            contents == Contents::Keep
+                && table.is_some()
+                && old.geometry.block_size() == geometry.block_size()
+        });
+        let mut populated = 0;
+        if let (Some(old), Some(new)) = (&predecessor, &table) {
+            populate_ahead(old, new, &mut populated);
+        }
         let saved = old.as_ref().filter(|_| contents != Contents::Abandon);
         let closed = match saved {
             None => self.state.close(),
@@ -67,18 +78,14 @@ impl Shared {
                 closed?
             }
         };
-        let predecessor = old.filter(|old| {
-            contents == Contents::Keep
-                && table.is_some()
-                && old.geometry.block_size() == geometry.block_size()
-        });
+        drop(old);
         self.reset_counters(geometry.partitions());
         self.state.replace(
             State { geometry, table: table.clone(), predecessor: predecessor.clone() },
             || drop(closed),
         );
         if let (Some(old), Some(new)) = (predecessor, &table) {
-            self.carry_blocks(&old, new.blocks());
+            self.carry_blocks(&old, new, populated);
             drop(old);
             self.state.replace(State { geometry, table, predecessor: None }, || ());
         }
@@ -98,7 +105,8 @@ impl Shared {
 
     /// Goes in frame order, not by heat, so that old memory is freed as fast as
     /// new is used.
-    fn carry_blocks(self: &Arc<Self>, old: &Table, room: usize) {
+    fn carry_blocks(self: &Arc<Self>, old: &Table, new: &Table, mut populated: usize) {
+        let room = new.blocks();
         let ids = 0..old.blocks() as FrameId;
         let mut quotas = [usize::MAX; HEAT_LEVELS];
         if old.pools.gauges.total().resident() > room {
@@ -131,9 +139,19 @@ impl Shared {
             if done.is_multiple_of(step) {
                 // Overlaps the step before, for the page that straddles the two.
                 old.pages.discard(done.saturating_sub(2 * step)..done);
+                populate_ahead(old, new, &mut populated);
             }
         }
     }
+}
+
+/// Frames are first used in order. Faulting in a huge page takes up to
+/// milliseconds, which the resize should spend and not a reader.
+fn populate_ahead(old: &Table, new: &Table, populated: &mut usize) {
+    let resident = |table: &Table| table.pools.gauges.total().resident();
+    let wanted = resident(new) + resident(old).min(POPULATE_BYTES / new.geometry.block_size());
+    new.pages.populate(*populated..wanted);
+    *populated = wanted.max(*populated);
 }
 
 struct Resident {

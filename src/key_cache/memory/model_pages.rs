@@ -23,6 +23,8 @@ impl Pages {
         Page(&self.sectors[index * self.per_page..][..self.per_page])
     }
 
+    pub(crate) fn populate(&self, _pages: Range<usize>) {}
+
     pub(crate) fn discard(&self, pages: Range<usize>) {
         pages.flat_map(|index| self.get(index).0).for_each(|sector| sector.store(0xdd, Relaxed));
     }

@@ -62,13 +62,20 @@ impl Pages {
         }
     }
 
+    fn bytes_of(&self, pages: Range<usize>) -> Range<usize> {
+        let offset = |page: usize| self.offset + page.min(self.count) * self.page_bytes;
+        offset(pages.start)..offset(pages.end)
+    }
+
+    /// Takes these pages' first-touch faults now.
+    pub(crate) fn populate(&self, pages: Range<usize>) {
+        self.region.populate(self.bytes_of(pages));
+    }
+
     /// Returns the memory of these pages to the kernel, losing their contents.
     pub(crate) fn discard(&self, pages: Range<usize>) {
-        assert!(pages.start <= pages.end && pages.end <= self.count);
-        let bytes =
-            self.offset + pages.start * self.page_bytes..self.offset + pages.end * self.page_bytes;
         // SAFETY: no Rust reference ever covers a page.
-        unsafe { self.region.discard(bytes) }
+        unsafe { self.region.discard(self.bytes_of(pages)) }
     }
 }
 

@@ -123,7 +123,10 @@ impl Queues {
         let window = self.list(Queue::Window);
         if let Some(oldest) = window.front().filter(|_| window.len() > self.balance.window()) {
             // Hits so soon after the miss belong to the same use of the block.
-            frequency(oldest).set(0);
+            // While frames are free they stay, for a shrink to rank the block by.
+            if !has_room {
+                frequency(oldest).set(0);
+            }
             self.leave_window(oldest, has_room, history);
         }
     }
