@@ -130,7 +130,8 @@ static bool matches_pattern(const uint8_t *record, size_t length) {
     memcpy(&wanted, pattern + at, sizeof wanted);
     differences |= got ^ wanted;
   }
-  return !differences && (length == LINE_BYTES || !memcmp(record + LINE_BYTES, pattern + LINE_BYTES, length - LINE_BYTES));
+  return !differences && (length == LINE_BYTES ||
+                          !memcmp(record + LINE_BYTES, pattern + LINE_BYTES, length - LINE_BYTES));
 }
 
 static void consume(run *r) {
@@ -157,7 +158,9 @@ static double time_run(run *r, float *latencies) {
   producer *producers = aligned_alloc(_Alignof(producer), r->producers * sizeof *producers);
   int file = log_file();
   CHECK(producers);
-  CHECK_EQ(r->subject->init_io_cache(&r->log, file, r->workload->buffer_bytes, SEQ_READ_APPEND, 0, 0, MY_DONT_CHECK_FILESIZE), 0);
+  CHECK_EQ(r->subject->init_io_cache(&r->log, file, r->workload->buffer_bytes, SEQ_READ_APPEND, 0,
+                                     0, MY_DONT_CHECK_FILESIZE),
+           0);
   /* Stock gives an empty file a large buffer only by not measuring it. */
   r->log.end_of_file = 0;
   double start = bench_seconds();
@@ -194,7 +197,8 @@ static double bare_write_rate(size_t total_bytes) {
 }
 
 static int compare_floats(const void *left, const void *right) {
-  return (*(const float *)left > *(const float *)right) - (*(const float *)left < *(const float *)right);
+  return (*(const float *)left > *(const float *)right) -
+         (*(const float *)left < *(const float *)right);
 }
 
 static void report_latencies(const char *row, const run *r, int round, float *latencies) {
@@ -221,13 +225,19 @@ static void measure(const workload *w, uint32_t producers, size_t record_bytes, 
     /* Untimed. In a virtual machine the first to touch a free page pays dearly for it. */
     bare_write_rate(total_bytes);
     for (int turn = 0; turn < 2; turn++) {
-      run r = {subject_for(round, turn), w, producers, each, record_bytes, PTHREAD_MUTEX_INITIALIZER, {0}};
+      run r = {subject_for(round, turn),  w,  producers, each, record_bytes,
+               PTHREAD_MUTEX_INITIALIZER, {0}};
       double seconds = time_run(&r, latencies);
       if (latencies) report_latencies(row, &r, round, latencies);
-      else if (w->counts_records) bench_sample(row, r.subject->name, round, producers * each / seconds, "records/s", "higher");
-      else bench_sample(row, r.subject->name, round, (double)total_bytes / seconds / 1e6, "MB/s", "higher");
+      else if (w->counts_records)
+        bench_sample(row, r.subject->name, round, producers * each / seconds, "records/s",
+                     "higher");
+      else
+        bench_sample(row, r.subject->name, round, (double)total_bytes / seconds / 1e6, "MB/s",
+                     "higher");
     }
-    if (w->submit == append) bench_sample(row, "write", round, bare_write_rate(total_bytes), "MB/s", "higher");
+    if (w->submit == append)
+      bench_sample(row, "write", round, bare_write_rate(total_bytes), "MB/s", "higher");
   }
   free(latencies);
 }
@@ -237,7 +247,8 @@ int main(void) {
   static const workload latency = {"append latency", append_timed, MIB, false, false};
   static const workload pours = {"poured transactions", pour, MIB, false, false};
   static const workload commits = {"durable commits", commit_durably, MIB, false, true};
-  static const workload relay = {"relay log under LOCK_log", append_and_flush_locked, 8192, true, true};
+  static const workload relay = {"relay log under LOCK_log", append_and_flush_locked, 8192, true,
+                                 true};
   const size_t volume = 128 * MIB;
   uint64_t state = 1;
   for (size_t i = 0; i < sizeof pattern; i++) pattern[i] = (uint8_t)random_next(&state);
@@ -245,7 +256,8 @@ int main(void) {
   measure(&appends, 1, 64, volume / 64);
   measure(&appends, 4, 256, volume / 256);
   measure(&appends, 16, 256, volume / 256);
-  for (int producers = 64; producers <= 4 * bench_cores() && producers <= MOST_PRODUCERS; producers *= 4)
+  for (int producers = 64; producers <= 4 * bench_cores() && producers <= MOST_PRODUCERS;
+       producers *= 4)
     measure(&appends, (uint32_t)producers, 256, volume / 256);
   measure(&appends, 4, 4096, volume / 4096);
   measure(&latency, 4, 256, volume / 256 / 2);

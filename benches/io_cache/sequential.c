@@ -10,7 +10,8 @@ static double write_lines(const subject *s, int file, size_t piece) {
   IO_CACHE cache;
   double start = bench_seconds();
   CHECK_EQ(s->init_io_cache(&cache, file, BUFFER_BYTES, WRITE_CACHE, 0, 0, 0), 0);
-  for (size_t at = 0; at < VOLUME; at += piece) CHECK_EQ(subject_write(s, &cache, lines + at % LONGEST, piece), 0);
+  for (size_t at = 0; at < VOLUME; at += piece)
+    CHECK_EQ(subject_write(s, &cache, lines + at % LONGEST, piece), 0);
   CHECK_EQ(s->end_io_cache(&cache), 0);
   return bench_seconds() - start;
 }
@@ -48,11 +49,14 @@ static double formatted_lines(const subject *s, size_t count) {
   CHECK_EQ(s->open_cached_file(&cache, NULL, NULL, BUFFER_BYTES, 0), 0);
   double start = bench_seconds();
   for (size_t i = 0; i < count; i++)
-    CHECK_EQ(s->my_b_printf(&cache, "# at %lu server id %3d %s %`s;\n", 1234567UL, 42, "use", "sales"), 0);
+    CHECK_EQ(
+        s->my_b_printf(&cache, "# at %lu server id %3d %s %`s;\n", 1234567UL, 42, "use", "sales"),
+        0);
   double seconds = bench_seconds() - start;
   CHECK_EQ(s->reinit_io_cache(&cache, READ_CACHE, 0, 0, 0), 0);
   for (size_t i = 0; i < count; i++)
-    CHECK(!subject_read(s, &cache, got, sizeof expected - 1) && !memcmp(got, expected, sizeof expected - 1));
+    CHECK(!subject_read(s, &cache, got, sizeof expected - 1) &&
+          !memcmp(got, expected, sizeof expected - 1));
   s->close_cached_file(&cache);
   return (double)count / seconds / 1e6;
 }
@@ -112,7 +116,8 @@ int main(void) {
     for (int round = 0; bench_wants(rows[i].name) && round < bench_rounds(); round++)
       for (int turn = 0; turn < 2; turn++) {
         const subject *s = subject_for(round, turn);
-        bench_sample(rows[i].name, s->name, round, rows[i].rate(s, rows[i].argument), rows[i].unit, "higher");
+        bench_sample(rows[i].name, s->name, round, rows[i].rate(s, rows[i].argument), rows[i].unit,
+                     "higher");
       }
   return 0;
 }

@@ -43,7 +43,8 @@ static inline int subject_read(const subject *s, IO_CACHE *cache, void *to, size
 }
 
 static inline int subject_write(const subject *s, IO_CACHE *cache, const void *from, size_t count) {
-  if (cache->write_end - cache->write_pos < (ptrdiff_t)count) return s->_my_b_write(cache, from, count);
+  if (cache->write_end - cache->write_pos < (ptrdiff_t)count)
+    return s->_my_b_write(cache, from, count);
   memcpy(cache->write_pos, from, count);
   cache->write_pos += count;
   return 0;

@@ -12,7 +12,9 @@ static bool is_encrypted(pair *p) { return OURS(p)->myflags & MY_ENCRYPT; }
 
 /* Near the buffer, or anywhere up to `end`. */
 static uint64_t some_offset(pair *p, uint64_t end) {
-  uint64_t offset = one_in(4) ? 0 : one_in(2) ? below(end + 1) : OURS(p)->pos_in_file + some_length();
+  uint64_t offset = one_in(4)   ? 0
+                    : one_in(2) ? below(end + 1)
+                                : OURS(p)->pos_in_file + some_length();
   return offset < end ? offset : end;
 }
 
@@ -32,7 +34,8 @@ static void copy_to_streams(pair *p, bool all, size_t count) {
   note("copy %zu, all %d", count, all);
   BOTH(p, ({
          FILE *stream = open_memstream(&copies[side], &lengths[side]);
-         int result = all ? API(my_b_copy_all_to_file)(c, stream) : API(my_b_copy_to_file)(c, stream, count);
+         int result =
+             all ? API(my_b_copy_all_to_file)(c, stream) : API(my_b_copy_to_file)(c, stream, count);
          fclose(stream);
          result;
        }));
@@ -192,10 +195,12 @@ static void open_on_files(pair *p, enum cache_type type) {
   int files[SIDES];
   size_t length = one_in(6) ? 0 : some_length() + some_length(), size = some_cache_size();
   uint64_t offset = one_in(2) ? 0 : below(length + 100);
-  unsigned long flags = (one_in(3) ? MY_DONT_CHECK_FILESIZE : 0) | (one_in(3) ? 4 /* MY_NABP */ : 0);
+  unsigned long flags =
+      (one_in(3) ? MY_DONT_CHECK_FILESIZE : 0) | (one_in(3) ? 4 /* MY_NABP */ : 0);
   bool rewound = one_in(2), async = one_in(8);
   make_files(files, length);
-  note("open %d, file %zu, size %zu, at %llu, flags %lu", type, length, size, (unsigned long long)offset, flags);
+  note("open %d, file %zu, size %zu, at %llu, flags %lu", type, length, size,
+       (unsigned long long)offset, flags);
   BOTH(p, rewound ? lseek(files[side], 0, SEEK_SET) : 0);
   BOTH(p, (c->dir = NULL, API(init_io_cache)(c, files[side], size, type, offset, async, flags)));
 }
@@ -217,8 +222,10 @@ static void temporary_files(void) {
 }
 
 static void encrypted_temporary_files(void) {
-  _my_b_encr_read = *(__typeof__(&_my_b_encr_read))stock_symbol("_my_b_encr_read") = toy_cipher_read;
-  _my_b_encr_write = *(__typeof__(&_my_b_encr_write))stock_symbol("_my_b_encr_write") = toy_cipher_write;
+  _my_b_encr_read = *(__typeof__(&_my_b_encr_read))stock_symbol("_my_b_encr_read") =
+      toy_cipher_read;
+  _my_b_encr_write = *(__typeof__(&_my_b_encr_write))stock_symbol("_my_b_encr_write") =
+      toy_cipher_write;
   temporary_files();
 }
 

@@ -23,7 +23,8 @@ static void add_star(format *f, const char *text) {
 
 static long some_integer(void) {
   static const long edges[] = {0, -1, INT_MIN, INT_MAX, UINT_MAX, LONG_MIN, LONG_MAX};
-  return one_in(4) ? edges[below(7)] : (long)(below(UINT64_MAX) >> below(64)) * (one_in(2) ? 1 : -1);
+  return one_in(4) ? edges[below(7)]
+                   : (long)(below(UINT64_MAX) >> below(64)) * (one_in(2) ? 1 : -1);
 }
 
 static void add_directive(format *f) {

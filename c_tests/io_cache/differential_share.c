@@ -43,13 +43,15 @@ static void shares(void) {
   make_files(files, has_writer ? 0 : length);
   note("%u readers, writer %d, length %zu, size %zu", count, has_writer, length, size);
   for (unsigned i = 0; i < count; i++)
-    readers[STOCK_SIDE][i] = readers[OUR_SIDE][i] =
-        (reader){.seed = below(UINT64_MAX), .reads_before_leaving = one_in(4) ? below(20) : UINT64_MAX};
+    readers[STOCK_SIDE][i] = readers[OUR_SIDE][i] = (reader){
+        .seed = below(UINT64_MAX), .reads_before_leaving = one_in(4) ? below(20) : UINT64_MAX};
 
   for (int side = 0; side < SIDES; side++) {
     IO_CACHE master, writer;
     IO_CACHE_SHARE share;
-    CHECK_EQ(API(init_io_cache)(&master, has_writer ? -1 : files[side], size, READ_CACHE, offset, 0, has_writer ? MY_DONT_CHECK_FILESIZE : 0), 0);
+    CHECK_EQ(API(init_io_cache)(&master, has_writer ? -1 : files[side], size, READ_CACHE, offset, 0,
+                                has_writer ? MY_DONT_CHECK_FILESIZE : 0),
+             0);
     CHECK_EQ(API(init_io_cache)(&writer, files[side], size, WRITE_CACHE, offset, 0, 0), 0);
     API(init_io_cache_share)(&master, &share, has_writer ? &writer : NULL, count + has_writer);
     CHECK_EQ(share.total_threads, count + has_writer);
@@ -59,7 +61,8 @@ static void shares(void) {
       CHECK_EQ(pthread_create(&threads[i], NULL, read_stream, &readers[side][i]), 0);
     }
     /* Stock hangs on a write several buffers long. */
-    for (uint64_t state = write_seed, left = has_writer ? length : 0, piece; left > 0; left -= piece) {
+    for (uint64_t state = write_seed, left = has_writer ? length : 0, piece; left > 0;
+         left -= piece) {
       piece = 1 + random_below(&state, left < 8000 ? left : 8000);
       CHECK_EQ(side_write(side, &writer, bytes + left % 50000, piece), 0);
     }
@@ -69,7 +72,8 @@ static void shares(void) {
     CHECK_EQ(API(end_io_cache)(&master) | API(end_io_cache)(&writer), 0);
   }
   for (unsigned i = 0; i < count; i++)
-    expect_same("digest", (long long)readers[STOCK_SIDE][i].digest, (long long)readers[OUR_SIDE][i].digest);
+    expect_same("digest", (long long)readers[STOCK_SIDE][i].digest,
+                (long long)readers[OUR_SIDE][i].digest);
   expect_same_files(files[STOCK_SIDE], files[OUR_SIDE]);
   for (int side = 0; side < SIDES; side++) close(files[side]);
 }

@@ -11,7 +11,8 @@
 static void structs_match(void) {
   static const struct fact stock_facts[] = {FACTS};
   for (size_t i = 0; stock_facts[i].name; i++) {
-    if (penstock_facts[i].value != stock_facts[i].value) fprintf(stderr, "%s\n", stock_facts[i].name);
+    if (penstock_facts[i].value != stock_facts[i].value)
+      fprintf(stderr, "%s\n", stock_facts[i].name);
     CHECK_EQ(penstock_facts[i].value, stock_facts[i].value);
   }
 }

@@ -53,7 +53,8 @@ void note(const char *format, ...) {
 void expect_same(const char *what, long long stock, long long ours) {
   if (stock == ours) return;
   unsigned first = lines_noted > HISTORY_LINES ? lines_noted - HISTORY_LINES : 0;
-  for (unsigned i = first; i < lines_noted; i++) fprintf(stderr, "  %s\n", history[i % HISTORY_LINES]);
+  for (unsigned i = first; i < lines_noted; i++)
+    fprintf(stderr, "  %s\n", history[i % HISTORY_LINES]);
   fprintf(stderr, "%s: stock has %lld, Penstock %lld; PENSTOCK_SEED=%llu\n", what, stock, ours,
           (unsigned long long)sequence_seed);
   abort();
@@ -82,7 +83,8 @@ void expect_same_files(int stock, int ours) {
 void expect_same_state(const pair *caches) {
   const IO_CACHE *stock = &caches->cache[STOCK_SIDE], *ours = &caches->cache[OUR_SIDE];
 #define SAME(field) expect_same(#field, (long long)(stock->field), (long long)(ours->field))
-#define SAME_INDEX(field) expect_same(#field, stock->field - stock->buffer, ours->field - ours->buffer)
+#define SAME_INDEX(field) \
+  expect_same(#field, stock->field - stock->buffer, ours->field - ours->buffer)
   SAME(type);
   SAME(error);
   SAME(pos_in_file);
@@ -105,7 +107,8 @@ void expect_same_state(const pair *caches) {
     SAME_INDEX(write_buffer);
     SAME_INDEX(write_pos);
     SAME_INDEX(write_end);
-    expect_same_bytes("pending", stock->buffer, ours->buffer, (size_t)(ours->write_pos - ours->buffer));
+    expect_same_bytes("pending", stock->buffer, ours->buffer,
+                      (size_t)(ours->write_pos - ours->buffer));
   } else {
     SAME_INDEX(read_pos);
     SAME_INDEX(read_end);
@@ -147,6 +150,7 @@ bool read_both(pair *caches, size_t count) {
   note("read %zu at %llu", count, (unsigned long long)my_b_tell(&caches->cache[OUR_SIDE]));
   bool whole = BOTH(caches, side_read(side, c, out, count)) == 0;
   long long delivered = whole ? (long long)count : BOTH(caches, c->error);
-  if (delivered > 0) expect_same_bytes("read", outputs[STOCK_SIDE], outputs[OUR_SIDE], (size_t)delivered);
+  if (delivered > 0)
+    expect_same_bytes("read", outputs[STOCK_SIDE], outputs[OUR_SIDE], (size_t)delivered);
   return whole;
 }

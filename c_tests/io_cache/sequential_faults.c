@@ -144,7 +144,9 @@ CASE(the_wrong_type_is_refused) {
   CHECK_EQ(init_io_cache(&cache, log_file, 0, READ_CACHE, 0, 0, 0), 0);
   FAILS(my_b_write(&cache, pattern, 1), EBADF);
   FAILS(my_b_append(&cache, pattern, 1), EINVAL);
-  CHECK_EQ(reinit_io_cache(&cache, WRITE_CACHE, 0, 0, 0) | reinit_io_cache(&cache, READ_CACHE, 0, 0, 0), 0);
+  CHECK_EQ(
+      reinit_io_cache(&cache, WRITE_CACHE, 0, 0, 0) | reinit_io_cache(&cache, READ_CACHE, 0, 0, 0),
+      0);
   FAILS(my_b_write(&cache, pattern, 1), EBADF);
   CHECK_EQ(end_io_cache(&cache), 0);
 }
@@ -153,8 +155,12 @@ static void (*current_case)(void);
 
 static void on_limited_host(void) {
   CHECK_EQ(end_io_cache(LOG), 0);
-  penstock_host host = {.struct_size = sizeof host, .write = limited_write, .wait_for_space = wait_twice,
-                        .report_file_error = count_report, .allocate = limited_allocate, .free = counted_free};
+  penstock_host host = {.struct_size = sizeof host,
+                        .write = limited_write,
+                        .wait_for_space = wait_twice,
+                        .report_file_error = count_report,
+                        .allocate = limited_allocate,
+                        .free = counted_free};
   CHECK_EQ(penstock_set_host(&host), 0);
   current_case();
   CHECK_EQ(live_allocations, 0);

@@ -25,7 +25,8 @@ static int read_to_end(uint64_t id) {
 static void start_readers(int file, IO_CACHE *source) {
   CHECK_EQ(init_io_cache(&master, file, 8192, READ_CACHE, 0, 0, MY_DONT_CHECK_FILESIZE), 0);
   init_io_cache_share(&master, &share, source, READERS + (source != NULL));
-  for (int id = 0; id < READERS; id++) copies[id] = master, start(&readers[id], read_to_end, (uint64_t)id);
+  for (int id = 0; id < READERS; id++)
+    copies[id] = master, start(&readers[id], read_to_end, (uint64_t)id);
 }
 
 static void finish_readers(void) {

@@ -92,7 +92,9 @@ CASE(a_slot_locks_only_until_its_length_is_known) {
 
 static penstock_read_slot shared_slot;
 
-static int unlock_task(uint64_t length) { return penstock_read_allocate_unlock(LOG, &shared_slot, length); }
+static int unlock_task(uint64_t length) {
+  return penstock_read_allocate_unlock(LOG, &shared_slot, length);
+}
 
 CASE(a_slot_that_fails_or_gives_up_takes_nothing) {
   CHECK_EQ(append_pattern(10), 0);

@@ -86,7 +86,9 @@ static int take_through_slot(message *m, penstock_extent *record) {
   CHECK_EQ(penstock_read_allocate_lock(LOG, &slot), 0);
   if (penstock_read_piece(LOG, &slot, &prefix, PREFIX_BYTES) != 0) CHECK_EQ(errno, EAGAIN);
   bool is_record = prefix != 0 && prefix >> 31 == 0;
-  CHECK_EQ(penstock_read_allocate_unlock(LOG, &slot, prefix ? PREFIX_BYTES + (prefix & INT32_MAX) : 0), 0);
+  CHECK_EQ(
+      penstock_read_allocate_unlock(LOG, &slot, prefix ? PREFIX_BYTES + (prefix & INT32_MAX) : 0),
+      0);
   if (is_record) CHECK_EQ(penstock_read_piece(LOG, &slot, &m->producer, prefix), 0);
   *record = (penstock_extent){slot.extent.offset, prefix};
   CHECK_EQ(penstock_read_commit(LOG, &slot), 0);
@@ -107,7 +109,8 @@ static int consume(uint64_t id) {
     if (!found) continue;
     CHECK(m->producer < PRODUCERS && m->number < records_each);
     CHECK_EQ(m->checksum, checksum(m, record.length - HEADER_BYTES));
-    CHECK_EQ(atomic_exchange(&read_at[m->producer * records_each + m->number], 1 + record.offset), 0);
+    CHECK_EQ(atomic_exchange(&read_at[m->producer * records_each + m->number], 1 + record.offset),
+             0);
   }
   CHECK_EQ(errno, ECANCELED);
   free(m);
@@ -122,7 +125,8 @@ static void expect_each_record_read_once(void) {
 static void stress(size_t buffer_bytes) {
   /* The test host's lock would hide races. */
   CHECK_EQ(end_io_cache(LOG) | penstock_set_host(NULL), 0);
-  CHECK_EQ(init_io_cache(LOG, log_file, buffer_bytes, SEQ_READ_APPEND, 0, 0, MY_DONT_CHECK_FILESIZE), 0);
+  CHECK_EQ(
+      init_io_cache(LOG, log_file, buffer_bytes, SEQ_READ_APPEND, 0, 0, MY_DONT_CHECK_FILESIZE), 0);
   seed = test_seed();
   records_each = (uint32_t)number_from_environment("PENSTOCK_ITERATIONS", 10000);
   written_at = calloc((size_t)PRODUCERS * records_each, sizeof *written_at);
