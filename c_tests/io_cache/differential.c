@@ -236,8 +236,9 @@ static void slaves(void) {
   read_both(&cursors[0], below(OURS(&cursors[0])->end_of_file < 100 ? 1 : 2));
   for (int i = 1; i < CURSORS; i++) {
     BOTH(&cursors[i], API(init_slave_io_cache)(&cursors[0].cache[side], c));
-    /* Stock leaves it pointing into the master. */
-    cursors[i].cache[STOCK_SIDE].request_pos = cursors[i].cache[STOCK_SIDE].buffer;
+    /* Stock leaves these pointing into the master. */
+    IO_CACHE *slave = &cursors[i].cache[STOCK_SIDE];
+    slave->request_pos = slave->write_buffer = slave->write_pos = slave->buffer;
   }
   /* Stock warns the others only after a seek of its own, so without this two cursors that start
    * together would read each other's bytes. */

@@ -103,14 +103,16 @@ void expect_same_state(const pair *caches) {
   SAME(read_function == NULL);
   if (!ours->buffer) return;
   SAME_INDEX(request_pos);
+  /* The server reads these in the other mode too: a binlog cache that is being read counts as
+   * empty if my_b_write_tell is 0. */
+  SAME_INDEX(write_buffer);
+  SAME_INDEX(write_pos);
+  SAME_INDEX(read_pos);
   if (ours->type == WRITE_CACHE) {
-    SAME_INDEX(write_buffer);
-    SAME_INDEX(write_pos);
     SAME_INDEX(write_end);
     expect_same_bytes("pending", stock->buffer, ours->buffer,
                       (size_t)(ours->write_pos - ours->buffer));
   } else {
-    SAME_INDEX(read_pos);
     SAME_INDEX(read_end);
     expect_same_bytes("window", stock->buffer, ours->buffer, my_b_get_bytes_in_buffer(ours));
   }

@@ -66,7 +66,7 @@ impl Cache {
             self.set_end_of_file(u64::MAX);
         } else {
             // An inline write must not find room in a reader, and be lost there.
-            self.set_pending_len(0);
+            // `write_pos` stays: the server asks a reader for `my_b_write_tell`.
             self.set_room_short_by(self.capacity());
         }
         self.set_error(0);

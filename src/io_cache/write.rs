@@ -26,6 +26,7 @@ impl Cache {
         match self.kind() {
             Kind::Write => {}
             Kind::Log => return self.append(bytes).map_err(|_| WriteError::Flush),
+            _ if bytes.is_empty() => return Ok(()),
             _ => return self.refuse(Errno(libc::EBADF)),
         }
         if self.pos_in_file().saturating_add(self.capacity() as u64) > self.end_of_file() {
