@@ -42,13 +42,13 @@ unsafe fn allocate(layout: Layout) -> Result<NonNull<u8>> {
     NonNull::new(unsafe { alloc(layout) }).ok_or(Error::OutOfMemory)
 }
 
-/// The value comes first, so that a lookup's lines are not spent on the count.
+/// The value comes last, next to its tail, so that a lookup reads fewer lines.
 #[repr(C)]
 pub(super) struct Counted<T> {
-    value: T,
     count: AtomicUsize,
     charge: Charge,
     tail_bytes: usize,
+    value: T,
 }
 
 pub(super) struct Shared<T>(NonNull<Counted<T>>, PhantomData<Counted<T>>);

@@ -50,8 +50,10 @@ impl Hasher for State<'_> {
     fn write(&mut self, bytes: &[u8]) {
         // The last words overlap earlier ones, so the length must count too.
         self.sum = self.sum.rotate_left(bytes.len() as u32);
-        if let Some(last) = bytes.last_chunk() {
-            let mut rest = bytes;
+        if let (Some((first, mut rest)), Some(last)) =
+            (bytes.split_first_chunk(), bytes.last_chunk())
+        {
+            self.mix(u128::from_le_bytes(*first));
             while let Some((chunk, after @ [_, ..])) = rest.split_first_chunk() {
                 self.mix(u128::from_le_bytes(*chunk));
                 rest = after;

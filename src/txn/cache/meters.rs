@@ -95,10 +95,11 @@ pub(super) fn count(counter: &AtomicU64, events: usize) {
 }
 
 impl Meters {
-    /// Always odd, so that a new item's 0 is never current.
+    /// Starts at 1, so that a new item's 0 is not current. When it wraps, hits
+    /// on new items go unreported for one epoch.
     #[inline]
     pub(super) fn epoch(&self) -> u32 {
-        self.epochs_ended.load(Relaxed) << 1 | 1
+        self.epochs_ended.load(Relaxed).wrapping_add(1)
     }
 
     pub(super) fn end_epoch(&self) {

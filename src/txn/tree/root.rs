@@ -8,8 +8,8 @@ use super::{Entry, Tag};
 use crate::txn::Result;
 use crate::txn::shared::Shared;
 
-/// An entry, and the start of a value stored after it.
-const ENTRY_PREFETCH_BYTES: usize = 192;
+/// How much of a value stored after its entry is fetched along with it.
+const TAIL_PREFETCH_BYTES: usize = 32;
 
 pub(super) struct Root<K, V>(pub(super) Option<Shared<Node<K, V>>>);
 
@@ -17,7 +17,7 @@ pub(super) struct Root<K, V>(pub(super) Option<Shared<Node<K, V>>>);
 /// would wait for one after another. The caller is about to read the first.
 #[inline(always)]
 fn prefetch<T>(start: &T, bytes: usize) {
-    for offset in (64..bytes).step_by(64) {
+    for offset in (1..=(bytes - 1).div_ceil(64)).map(|line| (line * 64).min(bytes - 1)) {
         let _line = std::ptr::from_ref(start).cast::<i8>().wrapping_add(offset);
         #[cfg(target_arch = "x86_64")]
         // SAFETY: a prefetch is a hint that never faults, and SSE is part of x86-64.
@@ -39,14 +39,15 @@ impl<K, V> Root<K, V> {
         K: Borrow<Q>,
     {
         let node = self.0.as_deref()?;
-        prefetch(node, size_of::<Node<K, V>>() * 7 / 8);
+        // The end of a leaf is seldom in use.
+        prefetch(node, size_of::<Node<K, V>>() * 3 / 4);
         if let Node::Leaf(entries) = node {
             let at = entries.floor(tag);
             if entries.tag(at) != tag {
                 return None;
             }
             if let Some(entry) = entries.get(at) {
-                prefetch::<Entry<K, V>>(entry, ENTRY_PREFETCH_BYTES);
+                prefetch::<Entry<K, V>>(entry, size_of::<Entry<K, V>>() + TAIL_PREFETCH_BYTES);
                 if entry.key.borrow() == key {
                     return Some(entry);
                 }
