@@ -6,6 +6,7 @@
 #   server_sql NAME [CLIENT_OPTION...]      run SQL from -e or standard input, in database `test`
 #   server_stop NAME                        shut down; fails unless the server exited cleanly
 #   server_socket, server_datadir, server_log, server_pid NAME
+#   check_index_files FILE.MYI...           fails if stock myisamchk has any complaint
 #
 # PENSTOCK_PRELOAD names the preload library (default build/libpenstock_mariadb.so).
 # MariaDB's tools, such as myisamchk, are on PATH after servers_init.
@@ -94,4 +95,13 @@ server_stop() {
   wait "$pid" || status=$?
   unset "server_pids[$1]"
   [ "$status" = 0 ] || server_failed "$1" "ended with status $status"
+}
+
+# A warning leaves myisamchk's exit status at 0, so its silence is the verdict.
+check_index_files() {
+  local complaints
+  complaints=$(myisamchk --no-defaults --silent --extend-check --read-only "$@" 2>&1) &&
+    [ -z "$complaints" ] && return
+  echo "$complaints" >&2
+  return 1
 }
