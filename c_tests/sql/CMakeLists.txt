@@ -1,0 +1,1 @@
+penstock_script_test(sql_stock_corruptions stock_corruptions.sh)
