@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::access::{Access, Preload, Purpose};
 use super::checkpoint::{Checkpoint, Checkpoints};
-use super::counters::Event;
+
 use super::direct::{self, retry_while_full};
 use super::geometry::{Geometry, check_descriptor, check_request};
 use super::memory::Published;
@@ -98,49 +98,43 @@ impl KeyCache {
     pub fn read_into(&self, fd: Fd, offset: u64, mut out: Out<'_>) -> Result<()> {
         // A bad request can only miss, so it is checked on the slow path alone.
         let hit = self.shared.state.peek(|state, caller| {
-            let Some(table) = &state.table else { return false };
             let (key, start) = state.geometry.locate(fd, offset);
             let bytes = start..start + out.len();
-            let hit = bytes.end <= state.geometry.block_size()
-                && !out.is_empty()
-                && table.try_hit(key, &bytes, out.reborrow());
-            if hit {
-                caller.count(Event::Hits, state.geometry.partition_of(key));
-            }
-            hit
+            let in_one_block = !bytes.is_empty() && bytes.end <= state.geometry.block_size();
+            in_one_block.then(|| state.try_hit(caller, key, &bytes, out.reborrow()))
         });
-        if hit { Ok(()) } else { self.read_slowly(fd, offset, out) }
+        match hit {
+            Some(true) => Ok(()),
+            Some(false) => self.read_missed(fd, offset, out),
+            None => self.read_several(fd, offset, out),
+        }
+    }
+
+    /// Takes the leading hits of a request that spans blocks.
+    #[inline(never)]
+    fn read_several(&self, fd: Fd, offset: u64, mut out: Out<'_>) -> Result<()> {
+        let len = out.len();
+        check_request(fd, offset, len as u64)?;
+        let missed = self.shared.state.peek(|state, caller| {
+            state.geometry.pieces(fd, offset, len).find(|piece| {
+                !state.try_hit(
+                    caller,
+                    piece.key,
+                    &piece.in_block,
+                    out.part(piece.in_request.clone()),
+                )
+            })
+        });
+        let Some(done) = missed.map(|piece| piece.in_request.start) else { return Ok(()) };
+        self.read_missed(fd, offset + done as u64, out.part(done..len))
     }
 
     #[inline(never)]
-    fn read_slowly(&self, fd: Fd, offset: u64, mut out: Out<'_>) -> Result<()> {
-        let len = out.len();
-        check_request(fd, offset, len as u64)?;
-        // A request of several blocks gets its hits here, clear of the gate.
-        let done = self.shared.state.peek(|state, caller| {
-            let Some(table) = state.table.as_ref().filter(|_| len > 0) else { return 0 };
-            let mut pieces = state.geometry.pieces(fd, offset, len);
-            let missed = pieces.find(|piece| {
-                let hit = piece.in_request.len() < len
-                    && table.try_hit(
-                        piece.key,
-                        &piece.in_block,
-                        out.part(piece.in_request.clone()),
-                    );
-                if hit {
-                    caller.count(Event::Hits, state.geometry.partition_of(piece.key));
-                }
-                !hit
-            });
-            missed.map_or(len, |piece| piece.in_request.start)
-        });
-        if done == len {
-            return Ok(());
-        }
-        let (offset, rest) = (offset + done as u64, out.part(done..len));
+    fn read_missed(&self, fd: Fd, offset: u64, out: Out<'_>) -> Result<()> {
+        check_request(fd, offset, out.len() as u64)?;
         self.shared.state.enter(|state, caller| match Access::new(&self.shared, state, caller) {
-            Some(access) => access.read(fd, offset, rest),
-            None => direct::read(&*self.shared.host, fd, rest, offset),
+            Some(access) => access.read(fd, offset, out),
+            None => direct::read(&*self.shared.host, fd, out, offset),
         })
     }
 

@@ -1,17 +1,18 @@
 //! The parts of a cache that its callers and its own threads share.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::access::Access;
-use super::counters::Caller;
+use super::counters::{Caller, Event};
 use super::files::Files;
 use super::flusher::Flusher;
-use super::geometry::Geometry;
+use super::geometry::{Geometry, Key};
 use super::memory::Published;
 use super::settings::Settings;
 use super::statistics::Baseline;
 use super::table::Table;
-use crate::host::{Host, Result};
+use crate::host::{Host, Out, Result};
 use crate::sync::Mutex;
 
 /// What a resize replaces.
@@ -21,6 +22,24 @@ pub(crate) struct State {
     pub(crate) table: Option<Arc<Table>>,
     /// The table before a resize, while its blocks move over.
     pub(crate) predecessor: Option<Arc<Table>>,
+}
+
+impl State {
+    /// Serves and counts a hit, if it is one.
+    #[inline(always)]
+    pub(crate) fn try_hit(
+        &self,
+        caller: &Caller,
+        key: Key,
+        bytes: &Range<usize>,
+        out: Out<'_>,
+    ) -> bool {
+        let hit = self.table.as_ref().is_some_and(|table| table.try_hit(key, bytes, out));
+        if hit {
+            caller.count(Event::Hits, self.geometry.partition_of(key));
+        }
+        hit
+    }
 }
 
 pub(crate) struct Shared {

@@ -16,12 +16,14 @@ fn reaches(end: usize, bytes: &Range<usize>) -> Result<()> {
 }
 
 impl<'a> Access<'a> {
+    /// Reads a request whose first block has just failed to hit.
     pub(crate) fn read(self, fd: Fd, offset: u64, mut out: Out<'_>) -> Result<()> {
         for piece in self.table.geometry.pieces(fd, offset, out.len()) {
+            let is_first = piece.in_request.start == 0;
             let mut out = out.part(piece.in_request);
             let mut event = Event::Hits;
             let mut result = Ok(());
-            if !self.table.try_hit(piece.key, &piece.in_block, out.reborrow()) {
+            if is_first || !self.table.try_hit(piece.key, &piece.in_block, out.reborrow()) {
                 result = self.read_block(piece.key, &piece.in_block, out, &mut event);
             }
             self.count(event, piece.key);

@@ -65,7 +65,7 @@ fn take_number() -> u32 {
 pub(crate) struct PerThread<T>([OnceLock<Box<[T]>>; SEGMENTS]);
 
 impl<T: Default> PerThread<T> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn mine(&self) -> &T {
         let number = match NUMBER.get() {
             0 => take_number(),

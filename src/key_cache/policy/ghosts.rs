@@ -18,7 +18,8 @@ pub(super) const TURNOVER: Ticks = 32;
 const NEAR: Ticks = TURNOVER / 8;
 
 const GHOSTS_PER_BLOCK: usize = 3;
-const GHOSTS_PER_LINE: usize = 16;
+/// The places that one block's ghost can have. Every miss searches two such sets.
+const GHOSTS_PER_SET: usize = 4;
 
 // A ghost is a fingerprint, an origin (0 in an empty entry) and a time.
 const TIME_BITS: u32 = 12;
@@ -61,7 +62,7 @@ impl Ghost {
     }
 }
 
-/// How little an entry is worth, with no branch, so that a line is ranked in vectors.
+/// How little an entry is worth, with no branch, so that a set is ranked in vectors.
 fn staleness(word: u32, now: [Ticks; 2]) -> u32 {
     let origin = word >> TIME_BITS & 3;
     let was_protected = origin == Origin::Protected as u32;
@@ -72,11 +73,11 @@ fn staleness(word: u32, now: [Ticks; 2]) -> u32 {
 }
 
 #[derive(Default)]
-#[repr(align(64))]
-struct Line([AtomicU32; GHOSTS_PER_LINE]);
+#[repr(align(16))]
+struct Set([AtomicU32; GHOSTS_PER_SET]);
 
 pub(super) struct Ghosts {
-    lines: Carved<Line>,
+    sets: Carved<Set>,
     blocks: u64,
     evictions: CachePadded<[AtomicU64; 2]>,
     /// Apart from `evictions`: every miss reads these, and they seldom change.
@@ -86,7 +87,7 @@ pub(super) struct Ghosts {
 impl Ghosts {
     pub(super) fn new(arena: &mut Arena, blocks: usize) -> Self {
         Self {
-            lines: arena.carve((blocks * GHOSTS_PER_BLOCK / GHOSTS_PER_LINE).max(1)),
+            sets: arena.carve((blocks * GHOSTS_PER_BLOCK / GHOSTS_PER_SET).max(1)),
             blocks: blocks.max(1) as u64,
             evictions: Default::default(),
             ticks: Default::default(),
@@ -111,31 +112,31 @@ impl Ghosts {
         }
     }
 
-    fn line(&self, hash: u64) -> (&[AtomicU32; GHOSTS_PER_LINE], u32) {
-        let number = ((hash >> 32) * self.lines.len() as u64) >> 32;
-        (&self.lines[number as usize].0, hash as u32 & FINGERPRINT_MASK)
+    fn set(&self, hash: u64) -> (&[AtomicU32; GHOSTS_PER_SET], u32) {
+        let number = ((hash >> 32) * self.sets.len() as u64) >> 32;
+        (&self.sets[number as usize].0, hash as u32 & FINGERPRINT_MASK)
     }
 
     pub(super) fn prefetch(&self, hash: u64) {
-        prefetch_to_write(self.line(hash).0);
+        prefetch_to_write(self.set(hash).0);
     }
 
-    /// Records an eviction over the least useful ghost of its line.
+    /// Records an eviction over the least useful ghost of its set.
     pub(super) fn remember(&self, hash: u64, origin: Origin) {
-        let (line, fingerprint) = self.line(hash);
+        let (set, fingerprint) = self.set(hash);
         let now = self.clocks();
-        let words = line.each_ref().map(|entry| entry.load(Relaxed));
-        let ranks = words.map(|word| staleness(word, now) * GHOSTS_PER_LINE as u32);
-        let stalest = (0..GHOSTS_PER_LINE).map(|at| ranks[at] | at as u32).fold(0, u32::max);
+        let words = set.each_ref().map(|entry| entry.load(Relaxed));
+        let ranks = words.map(|word| staleness(word, now) * GHOSTS_PER_SET as u32);
+        let stalest = (0..GHOSTS_PER_SET).map(|at| ranks[at] | at as u32).fold(0, u32::max);
         let time = u32::from(now[origin.clock()]) & TIME_MASK;
         let word = fingerprint | (origin as u32) << TIME_BITS | time;
-        line[stalest as usize % GHOSTS_PER_LINE].store(word, Relaxed);
+        set[stalest as usize % GHOSTS_PER_SET].store(word, Relaxed);
     }
 
     /// Removes and returns the block's ghost.
     pub(super) fn take(&self, hash: u64) -> Option<Ghost> {
-        let (line, fingerprint) = self.line(hash);
-        let mut words = line.iter().map(|entry| (entry, entry.load(Relaxed)));
+        let (set, fingerprint) = self.set(hash);
+        let mut words = set.iter().map(|entry| (entry, entry.load(Relaxed)));
         let (entry, word) = words.find(|(_, word)| word & FINGERPRINT_MASK == fingerprint)?;
         entry.store(0, Relaxed);
         Ghost::decode(word, self.clocks())

@@ -86,21 +86,32 @@ impl Known {
 
     /// Records `bytes`, which start on a sector boundary. A second tail is
     /// left out.
+    #[inline]
     pub(crate) fn add(&mut self, bytes: Range<usize>) {
         self.whole |= covered(&bytes);
+        if self.tail_end != 0 || !bytes.end.is_multiple_of(SECTOR_BYTES) {
+            self.move_tail(bytes.end);
+        }
+    }
+
+    fn move_tail(&mut self, end: usize) {
         if self.tail().is_some_and(|tail| touched(&tail) & self.whole != 0) {
             self.tail_end = 0;
         }
-        let last = sector_start(bytes.end);
-        if self.front_end(last) < bytes.end && self.tail().is_none_or(|tail| tail.start == last) {
-            self.tail_end = bytes.end;
+        let last = sector_start(end);
+        if self.front_end(last) < end && self.tail().is_none_or(|tail| tail.start == last) {
+            self.tail_end = end;
         }
     }
 
     /// The unknown bytes that must be filled in before `write` can be recorded:
     /// those before it in its first sector, and, if it would leave a second
     /// tail, the rest of the earlier tail's sector. Either may be empty.
+    #[inline]
     pub(crate) fn gaps_for(self, write: &Range<usize>) -> [Range<usize>; 2] {
+        if (write.start | write.end).is_multiple_of(SECTOR_BYTES) {
+            return [0..0, 0..0];
+        }
         let first = sector_start(write.start);
         let before = self.front_end(first).min(write.start)..write.start;
         let mut after = self;
