@@ -52,8 +52,9 @@ SQL
 index_file() { echo "$(server_datadir "$1")/test/$2.MYI"; }
 
 sequences=(repartition repair)
+options=(--key-buffer-size=4M --debug-no-sync)
 
-server_start penstock penstock --key-buffer-size=4M
+server_start penstock penstock "${options[@]}"
 files=()
 for block_size in $(seq 512 512 16384); do
   for sequence in "${sequences[@]}"; do
@@ -66,7 +67,7 @@ server_stop penstock
 check_index_files "${files[@]}" || fail "myisamchk refuses Penstock's files"
 echo "Penstock: ${#files[@]} tables are sound"
 
-server_start stock stock --key-buffer-size=4M
+server_start stock stock "${options[@]}"
 for sequence in "${sequences[@]}"; do
   answers=$(play stock "$sequence" 4096)
   echo "stock, $sequence: $answers"
