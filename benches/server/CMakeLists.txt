@@ -1,0 +1,3 @@
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/benches/bin)
+file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/server ${PROJECT_BINARY_DIR}/benches/bin/server
+  SYMBOLIC)
