@@ -3,13 +3,15 @@
 //! # Invariants
 //!
 //! 1. Between turns, the policy's residents are exactly the newest index's
-//!    entries, unless `torn` is set.
+//!    entries.
 //! 2. A commit records its keys in the history before any offer is examined.
 //!
-//! A cache may always forget. So when an allocation fails half way, the turn
-//! empties both index and policy, which needs no memory, and a commit never fails.
+//! A cache may always forget. So when an allocation fails half way, or a key's
+//! or value's own code panics, the turn empties both index and policy, which
+//! needs no memory, and a commit still takes effect.
 
 use std::mem;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Cache;
@@ -25,14 +27,12 @@ pub(super) struct Keeper<K, V> {
     pub(super) policy: Policy<K, V>,
     pub(super) history: History,
     admitted_this_epoch: usize,
-    /// Left set if a key's or value's own code panics during an update.
-    torn: bool,
 }
 
 impl<K, V> Keeper<K, V> {
     pub(super) fn new(capacity: usize) -> Result<Self> {
         let (policy, history) = (Policy::new(capacity), History::new()?);
-        Ok(Self { policy, history, admitted_this_epoch: 0, torn: false })
+        Ok(Self { policy, history, admitted_this_epoch: 0 })
     }
 }
 
@@ -63,24 +63,25 @@ impl<K: Ord, V> Cache<K, V> {
             keeper: &mut turn.state,
             meters: &self.meters,
         };
-        if mem::replace(&mut update.keeper.torn, true) {
-            update.clear();
-        }
-        let outcome = changes(&mut update).and_then(|()| {
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            changes(&mut update)?;
             self.offers.drain().try_for_each(|batch| {
                 update.promote(batch.hits);
                 batch.loads.iter().try_for_each(|(item, loaded_in)| update.offer(item, *loaded_in))
             })
-        });
-        if outcome.is_err() {
-            update.clear();
+        }));
+        // Dropped after publishing, since a value's `Drop` may panic too.
+        let _forgotten = (!matches!(outcome, Ok(Ok(())))).then(|| {
             count(&self.meters.policy.resets, 1);
-        }
+            update.clear()
+        });
         let Update { keeper, index, changed, .. } = update;
         self.meters.observe(&keeper.policy);
-        keeper.torn = false;
         if changed {
             turn.publish(index, generation);
+        }
+        if let Err(panic) = outcome {
+            resume_unwind(panic);
         }
     }
 }
@@ -131,10 +132,11 @@ impl<K: Ord, V> Update<'_, K, V> {
         self.keeper.policy.resize(capacity, evictor(&mut self.index, self.ledger, self.meters))
     }
 
-    pub(super) fn clear(&mut self) {
+    /// Returns what the cache held.
+    pub(super) fn clear(&mut self) -> (Index<K, V>, Policy<K, V>) {
         self.changed = true;
-        self.index = Index::default();
-        self.keeper.policy = Policy::new(self.keeper.policy.capacity());
+        let empty = Policy::new(self.keeper.policy.capacity());
+        (mem::take(&mut self.index), mem::replace(&mut self.keeper.policy, empty))
     }
 
     fn fits(&self, item: &Item<K, V>) -> bool {

@@ -54,7 +54,8 @@ pub struct CacheStats {
     pub offers_dropped: u64,
     /// Hits that a full queue kept from the policy.
     pub hits_dropped: u64,
-    /// Times the cache emptied itself because an allocation failed.
+    /// Times the cache emptied itself because an allocation failed, or a key's
+    /// or value's own code panicked.
     pub resets: u64,
 }
 

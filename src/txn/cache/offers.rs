@@ -32,6 +32,17 @@ impl<K, V> Default for Batch<K, V> {
     }
 }
 
+/// Adds to `held`, up to a stripe's bound. Returns how many were dropped.
+pub(super) fn hold_hits(held: &mut Vec<Hit>, hits: impl ExactSizeIterator<Item = Hit>) -> usize {
+    let offered = hits.len();
+    let taken = offered.min(HITS_PER_STRIPE - held.len());
+    if held.try_reserve(taken).is_err() {
+        return offered;
+    }
+    held.extend(hits.take(taken));
+    offered - taken
+}
+
 pub(super) struct Offers<K, V> {
     stripes: [CachePadded<Mutex<Batch<K, V>>>; STRIPES],
     /// A bit for each stripe that holds something.
@@ -56,14 +67,8 @@ impl<K, V> Offers<K, V> {
 
     /// Returns how many were dropped.
     pub(super) fn push_hits(&self, hits: impl ExactSizeIterator<Item = Hit>) -> usize {
-        let offered = hits.len();
-        let Some(mut batch) = self.open_stripe() else { return offered };
-        let taken = offered.min(HITS_PER_STRIPE - batch.hits.len());
-        if batch.hits.try_reserve(taken).is_err() {
-            return offered;
-        }
-        batch.hits.extend(hits.take(taken));
-        offered - taken
+        let Some(mut batch) = self.open_stripe() else { return hits.len() };
+        hold_hits(&mut batch.hits, hits)
     }
 
     /// Keeps the cost of the whole queue within `max_bytes`. Returns how many

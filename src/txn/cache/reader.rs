@@ -36,7 +36,7 @@ impl<'a, K: Hash + Ord + Weigh, V: Weigh> CacheReader<'a, K, V> {
     where
         K: Borrow<Q>,
     {
-        self.session.get(&self.snapshot.content, key)
+        self.session.get(&self.snapshot.content, key, Session::queue_hits)
     }
 
     /// Keeps a value loaded after a miss, for this transaction and as an offer.

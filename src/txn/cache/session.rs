@@ -50,8 +50,15 @@ impl<'a, K, V> Session<'a, K, V> {
         }
     }
 
+    /// Calls `spill`, which must [take the hits](Self::take_hits), if there is
+    /// no room to record another.
     #[inline(always)]
-    pub(super) fn get<'s, Q>(&'s self, snapshot: &'s Index<K, V>, key: &Q) -> Option<&'s V>
+    pub(super) fn get<'s, Q>(
+        &'s self,
+        snapshot: &'s Index<K, V>,
+        key: &Q,
+        spill: impl FnOnce(&Self),
+    ) -> Option<&'s V>
     where
         K: Borrow<Q>,
         Q: Hash + Ord + ?Sized,
@@ -61,7 +68,7 @@ impl<'a, K, V> Session<'a, K, V> {
         let found = own.unwrap_or_else(|| {
             snapshot.get(tag, key).and_then(|item| {
                 if item.value.promoted_in.load(Relaxed) != self.cache.meters.epoch() {
-                    self.note(item.hit());
+                    self.note(item.hit(), spill);
                 }
                 item.value.value.as_ref()
             })
@@ -141,9 +148,9 @@ impl<'a, K, V> Session<'a, K, V> {
     }
 
     #[cold]
-    fn note(&self, hit: Hit) {
+    fn note(&self, hit: Hit, spill: impl FnOnce(&Self)) {
         if self.unreported_len.get() == BUFFERED_HITS {
-            self.queue_hits();
+            spill(self);
         }
         let len = self.unreported_len.get();
         self.unreported[len].set(hit);

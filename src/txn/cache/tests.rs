@@ -1,3 +1,4 @@
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::hash::Hasher;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -199,19 +200,82 @@ fn a_commit_without_memory_empties_the_cache() {
     validate(&cache);
 }
 
+/// Comparing two of these panics if either is marked.
+#[derive(Debug, Eq)]
+struct Touchy(u32, bool);
+
+impl Ord for Touchy {
+    fn cmp(&self, other: &Self) -> Ordering {
+        assert!(!self.1 && !other.1, "a key's own code");
+        self.0.cmp(&other.0)
+    }
+}
+
+impl PartialOrd for Touchy {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Touchy {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Hash for Touchy {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.hash(state);
+    }
+}
+
+impl Weigh for Touchy {
+    fn weight(&self) -> usize {
+        4
+    }
+}
+
 #[test]
-fn a_panic_half_way_through_an_update_is_repaired_by_the_next() {
+fn a_commit_that_panics_leaves_no_old_value_and_a_working_cache() {
     let cache = Cache::new(100 * COST).unwrap();
-    (0..50).for_each(|key| _ = touch(&cache, key));
-    let tear = || {
-        cache.update(cache.versions.write().unwrap(), 0, |update| {
-            update.resize(10 * COST)?;
-            panic!("a key's own code")
-        });
-    };
-    assert!(catch_unwind(AssertUnwindSafe(tear)).is_err());
-    assert!(!touch(&cache, 99));
+    let get = |key| cache.read().unwrap().get(&Touchy(key, false)).copied();
+    let offer = |key, value: u32| _ = cache.read().unwrap().offer(Touchy(key, false), value);
+    (0..50).for_each(|key| offer(key, 0));
+    let mut writer = cache.write().unwrap();
+    writer.invalidate(Touchy(7, false)).unwrap();
+    writer.invalidate(Touchy(8, true)).unwrap();
+    assert!(catch_unwind(AssertUnwindSafe(|| writer.commit())).is_err());
+    assert_eq!((get(7), get(8)), (None, None));
+    offer(7, 1);
+    assert_eq!((get(7), cache.stats().unwrap().resets), (Some(1), 1));
     validate(&cache);
+}
+
+#[test]
+fn a_writers_hits_count_only_if_it_commits() {
+    for (commit, frequent) in [(false, 0), (true, 100)] {
+        let cache = Cache::new(200 * COST).unwrap();
+        (0..100).for_each(|key| _ = touch(&cache, key));
+        let writer = cache.write().unwrap();
+        assert!((0..100).all(|key| writer.get(&key).is_some()));
+        if commit {
+            writer.commit()
+        } else {
+            drop(writer)
+        }
+        drop(cache.read());
+        assert_eq!(cache.stats().unwrap().frequent_bytes, frequent * COST);
+    }
+}
+
+#[test]
+fn a_writer_holds_a_bounded_number_of_hits() {
+    let cache = Cache::new(200 * COST).unwrap();
+    touch(&cache, 0);
+    let writer = cache.write().unwrap();
+    assert!((0..1024 + 3 * 32).all(|_| writer.get(&0).is_some()));
+    writer.commit();
+    assert_eq!(cache.stats().unwrap().hits_dropped, 2 * 32);
 }
 
 #[test]

@@ -1,12 +1,15 @@
 //! Write transactions on the cache.
 
 use std::borrow::Borrow;
+use std::cell::RefCell;
 use std::hash::Hash;
 use std::ptr::NonNull;
 
 use super::Cache;
-use super::item::Index;
+use super::item::{Hit, Index};
 use super::keeper::CacheTurn;
+use super::meters::count;
+use super::offers::hold_hits;
 use super::session::Session;
 use crate::txn::{Error, Result, Tail, Weigh};
 
@@ -16,6 +19,8 @@ pub struct CacheWriter<'a, K, V> {
     /// `None` once committed.
     turn: Option<CacheTurn<'a, K, V>>,
     session: Session<'a, K, V>,
+    /// Hits that the session had no room for. The queue would outlast a rollback.
+    earlier_hits: RefCell<Vec<Hit>>,
     /// The newest index, or an empty one after a clear.
     beneath: Index<K, V>,
     /// How many of the session's items came before the last clear.
@@ -30,6 +35,7 @@ impl<'a, K: Hash + Ord + Weigh, V: Weigh> CacheWriter<'a, K, V> {
             beneath: turn.base.content.clone(),
             turn: Some(turn),
             session: Session::new(cache),
+            earlier_hits: RefCell::default(),
             cleared_after: None,
             capacity: None,
         })
@@ -40,7 +46,10 @@ impl<'a, K: Hash + Ord + Weigh, V: Weigh> CacheWriter<'a, K, V> {
     where
         K: Borrow<Q>,
     {
-        self.session.get(&self.beneath, key)
+        self.session.get(&self.beneath, key, |session| {
+            let dropped = hold_hits(&mut self.earlier_hits.borrow_mut(), session.take_hits());
+            count(&session.cache.meters.own().hits_dropped, dropped);
+        })
     }
 
     /// Sets the value of `key`. One that costs more than the capacity is seen
@@ -90,7 +99,8 @@ impl<'a, K: Hash + Ord + Weigh, V: Weigh> CacheWriter<'a, K, V> {
     }
 
     /// Shows all changes at once to readers that begin from now on. If memory
-    /// runs out, the cache is emptied instead, so no old value outlives it.
+    /// runs out, or a key's or value's own code panics, the cache is emptied
+    /// instead, so no old value outlives it.
     pub fn commit(mut self) {
         let mut turn = self.turn.take().expect("a transaction commits once");
         let generation = turn.base.generation + 1;
@@ -103,7 +113,7 @@ impl<'a, K: Hash + Ord + Weigh, V: Weigh> CacheWriter<'a, K, V> {
             turn.state.history.record_change(item.value.hash, generation);
         }
         self.session.cache.update(turn, generation, |update| {
-            update.promote(self.session.take_hits());
+            update.promote(self.earlier_hits.take().into_iter().chain(self.session.take_hits()));
             if self.cleared_after.is_some() {
                 update.clear();
             }
