@@ -33,6 +33,8 @@
 mod cache;
 mod cell;
 mod ledger;
+#[cfg(all(test, penstock_loom))]
+mod loom_models;
 mod map;
 mod published;
 mod shared;

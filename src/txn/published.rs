@@ -16,7 +16,8 @@
 //!    two fences, it sees the announcement or the reader sees the new pointer.
 //! 4. Blocks of slots are only added, until the whole is dropped.
 //!
-//! The loom model `a_pinned_value_is_never_freed` checks 1 to 3.
+//! The loom model `a_pinned_value_is_never_freed` checks 1 to 3, and
+//! `reads_precede_reuse` the orderings.
 
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
@@ -110,19 +111,28 @@ impl<T> Published<T> {
     #[inline]
     fn announce(&self, pointer: *mut Counted<T>) -> Result<&Slot<T>> {
         let stripe = thread::stripe();
-        let mut block = &*self.first_block;
+        match claim(&self.first_block.stripes[stripe], pointer) {
+            Some(slot) => Ok(slot),
+            None => self.announce_in_later_block(stripe, pointer),
+        }
+    }
+
+    /// Takes other threads' slots there before it adds a block, since every
+    /// replacement scans them all and one thread may begin thousands of readers.
+    #[inline(never)]
+    #[allow(clippy::modulo_one, reason = "models have one stripe")]
+    fn announce_in_later_block(&self, own: usize, pointer: *mut Counted<T>) -> Result<&Slot<T>> {
         loop {
-            // Relaxed: the fence in `pin` orders the claim, and as an exchange
-            // it passes on the Release of the slot's last user.
-            let free = block.stripes[stripe].iter().find(|slot| {
-                slot.load(Relaxed).is_null()
-                    && slot.compare_exchange(ptr::null_mut(), pointer, Relaxed, Relaxed).is_ok()
-            });
-            match (free, block.next()) {
-                (Some(slot), _) => return Ok(slot),
-                (None, Some(next)) => block = next,
-                (None, None) => block.grow()?,
+            let mut last = &*self.first_block;
+            for stripe in (own..own + STRIPES).map(|stripe| stripe % STRIPES) {
+                for block in self.blocks().skip(1) {
+                    if let Some(slot) = claim(&block.stripes[stripe], pointer) {
+                        return Ok(slot);
+                    }
+                    last = block;
+                }
             }
+            last.grow()?;
         }
     }
 
@@ -151,17 +161,30 @@ impl<T> Published<T> {
         self.slots().filter(|slot| !slot.load(Acquire).is_null()).count()
     }
 
-    fn slots(&self) -> impl Iterator<Item = &Slot<T>> {
+    fn blocks(&self) -> impl Iterator<Item = &Block<T>> {
         iter::successors(Some(&*self.first_block), |block| block.next())
-            .flat_map(|block| &block.stripes)
-            .flat_map(|stripe| stripe.iter())
     }
+
+    fn slots(&self) -> impl Iterator<Item = &Slot<T>> {
+        self.blocks().flat_map(|block| &block.stripes).flat_map(|stripe| stripe.iter())
+    }
+}
+
+#[inline]
+fn claim<T>(slots: &[Slot<T>; SLOTS_PER_STRIPE], pointer: *mut Counted<T>) -> Option<&Slot<T>> {
+    // Relaxed: the fence in `pin` orders the claim, and as an exchange it
+    // passes on the Release of the slot's last user.
+    slots.iter().find(|slot| {
+        slot.load(Relaxed).is_null()
+            && slot.compare_exchange(ptr::null_mut(), pointer, Relaxed, Relaxed).is_ok()
+    })
 }
 
 #[inline]
 fn vacate<T>(slot: &Slot<T>) {
     // Release ends our reads for `replace`; Acquire receives its gift.
-    let held = slot.swap(ptr::null_mut(), AcqRel);
+    let held =
+        slot.swap(ptr::null_mut(), if weakened("vacate release") { Acquire } else { AcqRel });
     if held.addr() & COUNTED != 0 {
         // SAFETY: the slot owned this count (1), and we emptied the slot.
         drop(unsafe { Shared::from_raw(held.map_addr(|address| address & !COUNTED)) });
@@ -195,6 +218,27 @@ impl<T> Drop for Pinned<'_, T> {
     }
 }
 
+#[cfg(all(test, not(any(penstock_loom, penstock_shuttle))))]
+mod tests {
+    use super::super::ledger::Ledger;
+    use super::*;
+
+    #[test]
+    fn one_threads_pins_fill_a_block_before_adding_another() {
+        const PER_BLOCK: usize = STRIPES * SLOTS_PER_STRIPE;
+        let ledger = Ledger::new().unwrap();
+        let published = Published::new(Shared::new(1, &ledger, 0).unwrap()).unwrap();
+        let pins = SLOTS_PER_STRIPE + 3 * PER_BLOCK;
+        let pinned: Vec<_> = (0..pins).map(|_| published.pin().unwrap()).collect();
+        assert_eq!((published.pins(), published.slots().count()), (pins, 4 * PER_BLOCK));
+        published.replace(Shared::new(2, &ledger, 0).unwrap());
+        assert!(pinned.iter().all(|pin| ***pin == 1));
+        assert_eq!(ledger.total(), 2 * Shared::<i32>::BYTES);
+        drop(pinned);
+        assert_eq!(ledger.total(), Shared::<i32>::BYTES);
+    }
+}
+
 #[cfg(all(test, penstock_loom))]
 mod loom_models {
     use std::sync::atomic::AtomicBool;
@@ -203,13 +247,13 @@ mod loom_models {
     use super::super::ledger::Ledger;
     use super::*;
 
-    /// Records its own address when dropped, so that the model can tell a
-    /// dangling pin without reading through it.
-    struct Tracked(Arc<Mutex<Vec<usize>>>);
+    /// Records its number when dropped, so that the model can tell a dangling
+    /// pin without reading through it.
+    struct Tracked(Arc<Mutex<Vec<usize>>>, usize);
 
     impl Drop for Tracked {
         fn drop(&mut self) {
-            self.0.lock().unwrap().push(ptr::from_ref(self).addr());
+            self.0.lock().unwrap().push(self.1);
         }
     }
 
@@ -219,7 +263,8 @@ mod loom_models {
         loom::model(move || {
             let (ledger, freed) = (Ledger::new().unwrap(), Arc::new(Mutex::new(Vec::new())));
             let [first, second] =
-                [(); 2].map(|()| Shared::new(Tracked(Arc::clone(&freed)), &ledger, 0).unwrap());
+                [0, 1].map(|n| Shared::new(Tracked(Arc::clone(&freed), n), &ledger, 0).unwrap());
+            let addresses = [&first, &second].map(address);
             let published = Arc::new(Published::new(first).unwrap());
             let replacer = loom::thread::spawn({
                 let published = Arc::clone(&published);
@@ -230,8 +275,8 @@ mod loom_models {
             let late = published.pin().unwrap();
             drop(early);
             replacer.join().unwrap();
-            let address = ManuallyDrop::into_inner(peek(&late)).into_raw().addr();
-            found.fetch_or(freed.lock().unwrap().contains(&address), Relaxed);
+            let pinned = addresses.iter().position(|&at| at == address(&late)).unwrap();
+            found.fetch_or(freed.lock().unwrap().contains(&pinned), Relaxed);
             drop(late);
             assert_eq!(freed.lock().unwrap().len(), 1);
             drop(published);
@@ -240,9 +285,9 @@ mod loom_models {
         dangled.load(Relaxed)
     }
 
-    fn peek<T>(pinned: &Pinned<'_, T>) -> ManuallyDrop<Shared<T>> {
+    fn address<T>(shared: &Shared<T>) -> usize {
         // SAFETY: copies the pointer, and the copy is never dropped.
-        unsafe { ptr::read(&pinned.value) }
+        unsafe { ptr::read(shared) }.into_raw().addr()
     }
 
     #[test]

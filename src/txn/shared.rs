@@ -15,6 +15,7 @@ use super::ledger::{Charge, Ledger};
 use super::{Error, Result};
 use crate::sync::atomic::AtomicUsize;
 use crate::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use crate::sync::weakened;
 
 /// Bytes to copy into an allocation after its value, so that one trip to memory
 /// fetches both. They are aligned to [`TAIL_ALIGN`].
@@ -125,7 +126,8 @@ impl<T> Shared<T> {
     {
         // Acquire pairs with the decrement in `drop`: former holders' reads
         // precede our writes.
-        if self.counted().count.load(Acquire) != 1 {
+        let order = if weakened("sole owner acquire") { Relaxed } else { Acquire };
+        if self.counted().count.load(order) != 1 {
             *self = Vacant::new()?.fill(T::clone(self), ledger, 0);
         }
         // SAFETY: ours is the sole reference (1), and it is borrowed mutably.
