@@ -1,55 +1,17 @@
-/* Fails the first operation of a script, then the second, and so on until a run meets no fault, as
- * SQLite's tests do. ledger.h says what each run must satisfy; it must also leak nothing. */
-#include <signal.h>
-
+/* Sweeps faults through the key cache. ledger.h says what each run must satisfy; it must also
+ * leak nothing. */
 #include "ledger.h"
-
-typedef struct {
-  const char *name;
-  unsigned operation;
-  /* The error injected, or 0 for a short transfer. */
-  int error;
-  /* Whether callers must never notice it, must be told of it, or may be. */
-  enum { HIDDEN, REPORTED, EITHER } shown;
-  /* Cuts short the write before the one that fails. */
-  bool midway;
-} fault_kind;
-
-static const fault_kind kinds[] = {
-    {"read EIO", HOST_READ, EIO, REPORTED, false},
-    {"read EINTR", HOST_READ, EINTR, HIDDEN, false},
-    {"short read", HOST_READ, 0, HIDDEN, false},
-    {"write EIO", HOST_WRITE, EIO, REPORTED, false},
-    {"write ENOSPC", HOST_WRITE, ENOSPC, REPORTED, false},
-    {"short write, then ENOSPC", HOST_WRITE, ENOSPC, EITHER, true},
-    {"write EINTR", HOST_WRITE, EINTR, HIDDEN, false},
-    {"short write", HOST_WRITE, 0, HIDDEN, false},
-    {"sync EIO", HOST_SYNC, EIO, REPORTED, false},
-    {"sync EINTR", HOST_SYNC, EINTR, HIDDEN, false},
-    {"allocation", HOST_ALLOCATE, ENOMEM, EITHER, false},
-    {"thread creation", HOST_THREAD, EAGAIN, EITHER, false},
-};
+#include "sweep.h"
 
 static armed_rule *fault;
-static char run_name[200];
+static void (*script)(void);
+static size_t memory;
 
-static void say_which_run(int signal) {
-  (void)signal;
-  dprintf(2, "in the run with %s\n", run_name);
-}
-
-/* Returns whether the run met the fault. */
-static bool run(void (*script)(void), size_t memory, const fault_kind *kind, unsigned skip,
-                bool persistent) {
-  snprintf(run_name, sizeof run_name, "%s after %u operations, %s", kind->name, skip,
-           persistent ? "persistently" : "once");
+static bool run(const fault_plan *plan) {
+  const fault_kind *kind = plan->kind;
   host_install();
   size_t blocks = open_cache(2 * KIB, memory);
-  int fd = kind->operation & (HOST_ALLOCATE | HOST_THREAD) ? 0 : file;
-  if (kind->midway) ARM(HOST_WRITE, fd, .skip = skip, .shorten = true);
-  /* A call that is always interrupted could never end, so EINTR persists on every other. */
-  fault = ARM(kind->operation, fd, .skip = skip, .times = persistent ? ALWAYS : 1,
-              .alternate = kind->error == EINTR, .error = kind->error, .shorten = !kind->error);
+  fault = arm_fault(plan, kind->operation & (HOST_ALLOCATE | HOST_THREAD) ? 0 : file);
   ledger_open(fault, kind->shown == HIDDEN ? 0 : kind->error);
   script();
   host_lift(fault);
@@ -61,19 +23,10 @@ static bool run(void (*script)(void), size_t memory, const fault_kind *kind, uns
   return host_fired(fault);
 }
 
-/* `operations` are those that the script is there to exercise: each must meet a fault. */
-static void sweep(void (*script)(void), size_t memory, unsigned operations) {
-  signal(SIGABRT, say_which_run);
-  unsigned total = 0;
-  for (const fault_kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++) {
-    for (int persistent = 0; persistent < 2; persistent++) {
-      unsigned skip = 0;
-      while (run(script, memory, kind, skip, persistent)) skip++;
-      CHECK(skip > 0 || !(kind->operation & operations));
-      total += skip;
-    }
-  }
-  fprintf(stderr, "%u runs met a fault\n", total);
+static void sweep(void (*chosen_script)(void), size_t chosen_memory, unsigned operations) {
+  script = chosen_script;
+  memory = chosen_memory;
+  sweep_faults(run, operations);
 }
 
 /* Whole blocks, sectors, a few bytes, a span of blocks and growth, in both files. */

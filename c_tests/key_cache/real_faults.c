@@ -13,13 +13,6 @@ static void open_on_real_host(size_t memory) {
   open_cache(KIB, memory);
 }
 
-static void limit_file_size(rlim_t bytes) {
-  struct rlimit limit;
-  CHECK_EQ(getrlimit(RLIMIT_FSIZE, &limit), 0);
-  limit.rlim_cur = bytes < limit.rlim_max ? bytes : limit.rlim_max;
-  CHECK_EQ(setrlimit(RLIMIT_FSIZE, &limit), 0);
-}
-
 CASE(file_size_limit_fails_the_flush_and_loses_nothing) {
   signal(SIGXFSZ, SIG_IGN);
   open_on_real_host(MIB);

@@ -3,6 +3,7 @@
 #include <dirent.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 
 enum { MAX_CASES = 128, SETTLE_LOOKS = 200, SETTLE_CALM_LOOKS = 3 };
@@ -74,6 +75,13 @@ void settle(void) {
     usleep(500);
     calm = others_are_asleep() ? calm + 1 : 0;
   }
+}
+
+void limit_file_size(uint64_t bytes) {
+  struct rlimit limit;
+  CHECK_EQ(getrlimit(RLIMIT_FSIZE, &limit), 0);
+  limit.rlim_cur = bytes < limit.rlim_max ? bytes : limit.rlim_max;
+  CHECK_EQ(setrlimit(RLIMIT_FSIZE, &limit), 0);
 }
 
 size_t resident_bytes(void) {

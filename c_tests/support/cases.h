@@ -26,6 +26,9 @@ void settle(void);
 #define AWAIT(condition)                                                                     \
   while (!(condition)) usleep(200)
 
+/* Sets the soft RLIMIT_FSIZE. It also binds standard error, if that is a file. */
+void limit_file_size(uint64_t bytes);
+
 /* The bytes of this process that are in memory. */
 size_t resident_bytes(void);
 

@@ -93,19 +93,55 @@ static ptrdiff_t end(armed_rule *rule, ptrdiff_t result) {
   return result;
 }
 
+/* A failed read may leave anything behind. */
+static ptrdiff_t fail_read(armed_rule *rule, void *buffer, size_t length) {
+  memset(buffer, DIRT, length);
+  return end(rule, -1);
+}
+
 static ptrdiff_t read_at(int fd, void *buffer, size_t length, uint64_t offset) {
   armed_rule *rule = begin(HOST_READ, fd, offset, length);
-  if (error_of(rule)) {
-    /* A failed read may leave anything behind. */
-    memset(buffer, DIRT, length);
-    return end(rule, -1);
-  }
+  if (error_of(rule)) return fail_read(rule, buffer, length);
   return end(rule, pread(fd, buffer, allowed(rule, length), (off_t)offset));
 }
 
 static ptrdiff_t write_at(int fd, const void *buffer, size_t length, uint64_t offset) {
   armed_rule *rule = begin(HOST_WRITE, fd, offset, length);
   return end(rule, error_of(rule) ? -1 : pwrite(fd, buffer, allowed(rule, length), (off_t)offset));
+}
+
+static ptrdiff_t read_next(int fd, void *buffer, size_t length) {
+  armed_rule *rule = begin(HOST_READ, fd, 0, length);
+  if (error_of(rule)) return fail_read(rule, buffer, length);
+  return end(rule, read(fd, buffer, allowed(rule, length)));
+}
+
+static ptrdiff_t write_next(int fd, const void *buffer, size_t length) {
+  armed_rule *rule = begin(HOST_WRITE, fd, 0, length);
+  return end(rule, error_of(rule) ? -1 : write(fd, buffer, allowed(rule, length)));
+}
+
+static int64_t seek(int fd, int64_t offset, int whence) {
+  armed_rule *rule = begin(HOST_SEEK, fd, (uint64_t)offset, 0);
+  return end(rule, error_of(rule) ? -1 : lseek(fd, offset, whence));
+}
+
+static int truncate_file(int fd, uint64_t length) {
+  armed_rule *rule = begin(HOST_TRUNCATE, fd, length, 0);
+  return (int)end(rule, error_of(rule) ? -1 : ftruncate(fd, (off_t)length));
+}
+
+static int create_temp_file(const char *folder, const char *prefix) {
+  (void)folder, (void)prefix;
+  armed_rule *rule = begin(HOST_TEMP_FILE, -1, 0, 0);
+  if (!error_of(rule)) LOCKED(usage.live_temp_files++);
+  return (int)end(rule, error_of(rule) ? -1 : scratch_file());
+}
+
+static int close_temp_file(int fd) {
+  LOCKED(usage.live_temp_files--);
+  CHECK_EQ(close(fd), 0);
+  return 0;
 }
 
 /* Only logged: no test here outlives a power cut, and real syncs are slow. */
@@ -140,6 +176,13 @@ static void free_large(void *memory, size_t size) {
   LOCKED(usage.live_allocations--, usage.live_bytes -= size);
   free(header);
 }
+
+static void *allocate_buffer(size_t size, unsigned long flags) {
+  (void)flags;
+  return allocate_large(&size);
+}
+
+static void free_buffer(void *memory) { free_large(memory, ((allocation *)memory - 1)->size); }
 
 typedef struct {
   void *(*start)(void *);
@@ -196,11 +239,25 @@ penstock_host test_host_waiting_for_space(void) {
   return host;
 }
 
-void host_install(void) {
-  LOCKED(rule_count = event_count = 0);
+penstock_host test_host_with_streams(void) {
   penstock_host host = test_host();
+  host.read = read_next;
+  host.write = write_next;
+  host.seek = seek;
+  host.truncate = truncate_file;
+  host.create_temp_file = create_temp_file;
+  host.close = close_temp_file;
+  host.allocate = allocate_buffer;
+  host.free = free_buffer;
+  return host;
+}
+
+void host_install_table(penstock_host host) {
+  LOCKED(rule_count = event_count = 0);
   CHECK_EQ(penstock_set_host(&host), 0);
 }
+
+void host_install(void) { host_install_table(test_host()); }
 
 armed_rule *host_arm(host_rule rule) {
   pthread_mutex_lock(&lock);

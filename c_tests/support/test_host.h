@@ -14,6 +14,10 @@ enum host_operation {
   HOST_THREAD = 16,
   /* Only with a table from test_host_waiting_for_space(). An error means "give up". */
   HOST_WAIT_FOR_SPACE = 32,
+  /* Only with a table from test_host_with_streams(). */
+  HOST_SEEK = 64,
+  HOST_TRUNCATE = 128,
+  HOST_TEMP_FILE = 256,
 };
 
 enum host_hold {
@@ -50,16 +54,19 @@ typedef struct {
 
 typedef struct {
   size_t live_allocations, live_bytes;
-  unsigned threads_started, live_threads, out_of_memory_reports;
+  unsigned threads_started, live_threads, live_temp_files, out_of_memory_reports;
   pthread_t newest_thread;
 } host_usage;
 
 /* The table, to amend before passing it to penstock_set_host(). Its memory comes dirty. */
 penstock_host test_host(void);
 penstock_host test_host_waiting_for_space(void);
+/* Also serves what IO_CACHE asks for. Its read(2) and write(2) are logged at offset 0. */
+penstock_host test_host_with_streams(void);
 
 /* Installs test_host() and forgets all rules and events. No cache may be open. */
 void host_install(void);
+void host_install_table(penstock_host host);
 
 /* Puts a rule in force. Of several that choose one operation, the oldest acts. */
 armed_rule *host_arm(host_rule rule);
