@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 uint8_t outputs[SIDES][MOST_BYTES];
+_Atomic uint64_t calls_compared;
 
 enum { HISTORY_LINES = 24 };
 static char history[HISTORY_LINES][160];
@@ -25,6 +26,8 @@ void run_sequences(const char *name, void (*sequence)(void), unsigned default_it
     lines_noted = 0;
     sequence();
   }
+  printf("%llu calls compared\n", (unsigned long long)calls_compared);
+  calls_compared = 0;
 }
 
 uint64_t below(uint64_t bound) { return random_below(&state, bound); }

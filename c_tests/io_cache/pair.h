@@ -17,7 +17,8 @@ typedef struct {
 } pair;
 
 /* `function` as the enclosing BOTH's side has it. */
-#define API(function) (side == STOCK_SIDE ? STOCK(function) : function)
+#define API(function) (side == STOCK_SIDE ? ((void)calls_compared++, STOCK(function)) : function)
+extern _Atomic uint64_t calls_compared;
 
 /* Evaluates `call` on each side, with `side`, `c` and `out` in scope, and compares the results. */
 #define BOTH(caches, call)                                                                   \

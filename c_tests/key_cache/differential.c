@@ -33,14 +33,15 @@ typedef struct {
 } side;
 
 static side sides[2], *const stock = &sides[0], *const ours = &sides[1];
-#define EACH(s) for (side *s = sides; s < sides + 2; s++)
+/* Surrounds a call, to make it on both sides. */
+#define EACH(s) for (side *s = (calls_compared++, sides); s < sides + 2; s++)
 
 static struct {
   unsigned char bytes[MAX_LENGTH];
   size_t length, flushed_length;
 } model[FILES];
 
-static uint64_t seed, step, random_state;
+static uint64_t seed, step, random_state, calls_compared;
 static bool tracing, roomy;
 /* Whether both caches must hold the same blocks. Ours keeps them across a resize. */
 static bool same_blocks;
@@ -157,7 +158,7 @@ static void rewrite_file(int f) {
   model[f].length = model[f].flushed_length = below(4) ? below(MAX_LENGTH) : 0;
   randomise(model[f].bytes, model[f].length);
   TRACE("file %d now has %zu bytes", f, model[f].length);
-  EACH(s) {
+  for (side *s = sides; s < sides + 2; s++) {
     CHECK_EQ(ftruncate(s->fd[f], (off_t)model[f].length), 0);
     CHECK_EQ(pwrite(s->fd[f], model[f].bytes, model[f].length, 0), model[f].length);
   }
@@ -314,11 +315,12 @@ int main(void) {
   CHECK(stock->key_cache_read != ours->key_cache_read);
   stock->error = stock_errno();
   ours->error = &errno;
-  EACH(s) for (int f = 0; f < FILES; f++) s->fd[f] = scratch_file();
+  for (int f = 0; f < FILES; f++) stock->fd[f] = scratch_file(), ours->fd[f] = scratch_file();
   signal(SIGABRT, say_how_to_repeat);
   tracing = number_from_environment("PENSTOCK_TRACE", 0);
   seed = test_seed();
   uint64_t end = seed + number_from_environment("PENSTOCK_ROUNDS", 100);
   for (; seed != end; seed++) run_round(number_from_environment("PENSTOCK_STEPS", 1000));
+  printf("%llu calls compared\n", (unsigned long long)calls_compared);
   return 0;
 }
