@@ -166,9 +166,9 @@ static void *leave_work_for_the_destructor(void *uses_it_first) {
 CASE(from_a_key_destructor) {
   CHECK_EQ(pthread_key_create(&key, use_at_thread_exit), 0);
   open_all();
-  for (uintptr_t uses_it_first = 0; uses_it_first < 2; uses_it_first++) {
+  for (uintptr_t used = 0; used < 2; used++) {
     pthread_t thread;
-    CHECK_EQ(pthread_create(&thread, NULL, leave_work_for_the_destructor, (void *)uses_it_first), 0);
+    CHECK_EQ(pthread_create(&thread, NULL, leave_work_for_the_destructor, (void *)used), 0);
     pthread_join(thread, NULL);
   }
   CHECK_EQ(rounds, 5);

@@ -50,7 +50,8 @@ static void append_in_pieces(size_t length, bool keep) {
   bool failed = false;
   for (size_t done = 0, piece = 100; !failed && done < length; done += piece, piece *= 3) {
     if (piece > length - done) piece = length - done;
-    failed = FAILED(penstock_append_write(LOG, &reservation, bytes + done, piece), WRITING, WRITING);
+    failed = FAILED(penstock_append_write(LOG, &reservation, bytes + done, piece), WRITING,
+                    WRITING);
   }
   if (failed || !keep) CHECK_EQ(penstock_append_abort(LOG, &reservation), 0);
   else failed = FAILED(penstock_append_commit(LOG, &reservation), WRITING, 0);
@@ -70,12 +71,14 @@ static void pour(size_t length) {
 }
 
 static void flush(void) {
-  if (!FAILED(flush_io_cache(LOG), WRITING, WRITING)) expect_contents(file, acknowledged, log_length);
+  if (FAILED(flush_io_cache(LOG), WRITING, WRITING)) return;
+  expect_contents(file, acknowledged, log_length);
 }
 
 static void make_durable(void) {
   size_t syncs = host_count(HOST_SYNC, file);
-  if (FAILED(penstock_log_sync(LOG, log_length), WRITING | HOST_SYNC, HOST_WRITE | HOST_SYNC)) return;
+  if (FAILED(penstock_log_sync(LOG, log_length), WRITING | HOST_SYNC, HOST_WRITE | HOST_SYNC))
+    return;
   if (log_length > durable) {
     CHECK(host_count(HOST_SYNC, file) > syncs && !has_struck(HOST_SYNC));
     CHECK(lseek(file, 0, SEEK_END) >= (off_t)log_length);
@@ -112,7 +115,8 @@ static void in_a_new_log(void) {
 
 static void sweep_log(void (*script)(void), unsigned operations) {
   current_script = script;
-  for (file_flags = 0; file_flags <= O_APPEND; file_flags += O_APPEND) sweep(in_a_new_log, operations);
+  for (file_flags = 0; file_flags <= O_APPEND; file_flags += O_APPEND)
+    sweep(in_a_new_log, operations);
 }
 
 static void keep_up(void) {
@@ -124,7 +128,9 @@ static void keep_up(void) {
   }
 }
 
-CASE(a_reader_that_keeps_up) { sweep_log(keep_up, HOST_WRITE | HOST_SYNC | HOST_SEEK | HOST_ALLOCATE); }
+CASE(a_reader_that_keeps_up) {
+  sweep_log(keep_up, HOST_WRITE | HOST_SYNC | HOST_SEEK | HOST_ALLOCATE);
+}
 
 static void lag(void) {
   for (int i = 1; i <= 24; i++) {
@@ -165,7 +171,8 @@ static atomic_uint deliveries[PRODUCERS][RECORDS_EACH];
 
 static void *produce(void *producer) {
   uint8_t payload[MAX_PAYLOAD];
-  for (record_name name = {(uint32_t)(uintptr_t)producer, 0}; name.number < RECORDS_EACH; name.number++) {
+  record_name name = {(uint32_t)(uintptr_t)producer, 0};
+  for (; name.number < RECORDS_EACH; name.number++) {
     size_t length = make_payload(name, payload);
     penstock_extent extent;
     while (FAILED(penstock_append_record(LOG, payload, length, &extent), WRITING, 0)) continue;
@@ -180,7 +187,8 @@ static void *consume(void *unused) {
   uint8_t payload[MAX_PAYLOAD];
   while (penstock_read_wait(LOG, -1) == 0) {
     penstock_extent record;
-    bool failed = FAILED(penstock_read_record(LOG, payload, sizeof payload, &record) < 0, HOST_READ, 0);
+    bool failed =
+        FAILED(penstock_read_record(LOG, payload, sizeof payload, &record) < 0, HOST_READ, 0);
     if (record.length == 0) continue;
     while (failed)
       failed = FAILED(penstock_read_at(LOG, payload, record.length, record.offset + PREFIX_BYTES),
@@ -207,7 +215,8 @@ static void run_many_threads(void) {
   CHECK_EQ(check_log_file(file, counts), lseek(file, 0, SEEK_END));
   for (int producer = 0; producer < PRODUCERS; producer++) {
     CHECK_EQ(counts[producer], RECORDS_EACH);
-    for (int i = 0; i < RECORDS_EACH; i++) CHECK_EQ(atomic_exchange(&deliveries[producer][i], 0), 1);
+    for (int i = 0; i < RECORDS_EACH; i++)
+      CHECK_EQ(atomic_exchange(&deliveries[producer][i], 0), 1);
   }
 }
 

@@ -1,4 +1,4 @@
-/* Faults from the kernel itself, on the default host: size limits, kills, reused descriptors, fork. */
+/* Faults from the kernel itself: size limits, kills, reused descriptors, fork. */
 #include <fcntl.h>
 #include <pthread.h>
 #include <signal.h>
@@ -79,7 +79,8 @@ static void run_doomed_child(void) {
 /* Each round recovers the log that the last one left, as a restarted server would. */
 CASE(a_killed_process_leaves_a_prefix_with_every_synced_record) {
   uint64_t state = test_seed();
-  progress = mmap(NULL, sizeof *progress, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  progress =
+      mmap(NULL, sizeof *progress, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   CHECK(progress != MAP_FAILED);
   int rounds = (int)number_from_environment("PENSTOCK_ROUNDS", 20), torn = 0, status;
   for (int round = 0; round < rounds; round++) {
@@ -112,7 +113,8 @@ static void *open_write_and_close_files(void *seed) {
     IO_CACHE cache;
     int fd = scratch_file(), witness = dup(fd);
     open_appender(&cache, fd, writers[round % 2]);
-    CHECK_EQ(my_b_safe_write(&cache, bytes, length) | my_b_safe_write(&cache, bytes + length, 9), 0);
+    CHECK_EQ(my_b_safe_write(&cache, bytes, length), 0);
+    CHECK_EQ(my_b_safe_write(&cache, bytes + length, 9), 0);
     CHECK_EQ(end_io_cache(&cache) | close(fd), 0);
     sched_yield();
     CHECK_EQ(end_io_cache(&cache), 0);

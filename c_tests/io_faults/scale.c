@@ -63,7 +63,8 @@ CASE(a_sequential_cache) {
 
 static void open_log(void) {
   CHECK_EQ(fcntl(file, F_SETFL, O_APPEND), 0);
-  CHECK_EQ(init_io_cache(&cache, file, BUFFER, SEQ_READ_APPEND, START, 0, MY_DONT_CHECK_FILESIZE), 0);
+  CHECK_EQ(init_io_cache(&cache, file, BUFFER, SEQ_READ_APPEND, START, 0, MY_DONT_CHECK_FILESIZE),
+           0);
 }
 
 CASE(a_log) {
