@@ -31,6 +31,12 @@ static void *read_stream(void *argument) {
   return NULL;
 }
 
+/* A reader of stock's can hang if the writer leaves before all are waiting for it. */
+static void await_stock_readers(IO_CACHE *writer, IO_CACHE_SHARE *share) {
+  CHECK_EQ(STOCK(my_b_flush_io_cache)(writer, 1), 0);
+  while (__atomic_load_n(&share->running_threads, __ATOMIC_RELAXED) > 1) usleep(50);
+}
+
 static void shares(void) {
   reader readers[SIDES][MOST_READERS];
   pthread_t threads[MOST_READERS];
@@ -66,6 +72,7 @@ static void shares(void) {
       piece = 1 + random_below(&state, left < 8000 ? left : 8000);
       CHECK_EQ(side_write(side, &writer, bytes + left % 50000, piece), 0);
     }
+    if (has_writer && side == STOCK_SIDE) await_stock_readers(&writer, &share);
     if (has_writer) API(remove_io_thread)(&writer);
     for (unsigned i = 0; i < count; i++) pthread_join(threads[i], NULL);
     CHECK_EQ(share.total_threads, 0);
