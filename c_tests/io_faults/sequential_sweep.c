@@ -3,12 +3,12 @@
 #include <fcntl.h>
 #include <pthread.h>
 
+#include "../io_cache/toy_cipher.h"
 #include "trial.h"
 
 enum {
   WRITING = HOST_WRITE | HOST_SEEK | HOST_TEMP_FILE,
   READING = HOST_READ | HOST_SEEK,
-  /* Less than a pipe holds. */
   LENGTH = 60000,
 };
 
@@ -128,6 +128,18 @@ static void read_a_file(void) {
 
 CASE(reading) { sweep(read_a_file, READING | HOST_ALLOCATE); }
 
+static void follow_a_growing_file(void) {
+  CHECK_EQ(pwrite(file, text, 20000, 0), 20000);
+  open_on(file, READ_CACHE);
+  expect_next(&cache, text, 20000);
+  CHECK_EQ(pwrite(file, text, LENGTH, 0), LENGTH);
+  RETRY(reinit_io_cache(&cache, READ_CACHE, 0, 0, 1), HOST_SEEK);
+  while (my_b_tell(&cache) < LENGTH) expect_next(&cache, text, 1000);
+  CHECK_EQ(end_io_cache(&cache), 0);
+}
+
+CASE(rereading_a_file_that_grew) { sweep(follow_a_growing_file, READING); }
+
 static void read_with_a_slave(void) {
   IO_CACHE slave;
   CHECK_EQ(pwrite(file, text, LENGTH, 0), LENGTH);
@@ -145,6 +157,32 @@ static void read_with_a_slave(void) {
 }
 
 CASE(slaves) { sweep(read_with_a_slave, READING | HOST_ALLOCATE); }
+
+/* A cache whose first seek fails otherwise than with ESPIPE never learns that it has a pipe. */
+static void open_on_pipe(int fd, enum cache_type type) {
+  open_on(fd, type);
+  if (!has_struck(HOST_SEEK)) return;
+  clear_fault();
+  CHECK_EQ(end_io_cache(&cache), 0);
+  open_on(fd, type);
+}
+
+static void pass_through_a_pipe(void) {
+  int ends[2];
+  CHECK_EQ(pipe2(ends, O_NONBLOCK), 0);
+  /* Room to spare, as short writes leave the pipe's pages part empty. */
+  CHECK(fcntl(ends[1], F_SETPIPE_SZ, 4 * LENGTH) > 0);
+  open_on_pipe(ends[1], WRITE_CACHE);
+  write_in_pieces();
+  flush_and_end();
+  CHECK_EQ(close(ends[1]), 0);
+  open_on_pipe(ends[0], READ_FIFO);
+  for (size_t at = 0; at < LENGTH; at++) CHECK_EQ(next_byte(), text[at]);
+  CHECK_EQ(next_byte(), my_b_EOF);
+  CHECK_EQ(end_io_cache(&cache) | close(ends[0]), 0);
+}
+
+CASE(pipes) { sweep(pass_through_a_pipe, HOST_READ | HOST_WRITE); }
 
 /* A transaction's cache: it spills, rolls back to a savepoint, is read, and is used again. */
 static void use_a_temporary_file(void) {
@@ -166,6 +204,33 @@ static void use_a_temporary_file(void) {
 }
 
 CASE(temporary_files) { sweep(use_a_temporary_file, WRITING | READING | HOST_ALLOCATE); }
+
+/* The hooks do their own I/O, so an empty transfer through the host decides whether they fail. */
+static bool hook_fails(IO_CACHE *hooked, ptrdiff_t transferred) {
+  if (transferred == 0 || errno == EINTR) return false;
+  hooked->error = -1;
+  host_error = errno;
+  return true;
+}
+
+static int fallible_decrypt(IO_CACHE *hooked, uint8_t *to, size_t count) {
+  uint8_t none[1];
+  return hook_fails(hooked, test_host().pread(file, none, 0, 0)) ||
+         toy_cipher_read(hooked, to, count);
+}
+
+static int fallible_encrypt(IO_CACHE *hooked, const uint8_t *from, size_t count) {
+  /* The server's cipher cannot start within a block. */
+  CHECK_EQ(hooked->pos_in_file % hooked->buffer_length, 0);
+  return hook_fails(hooked, test_host().pwrite(file, text, 0, 0)) ||
+         toy_cipher_write(hooked, from, count);
+}
+
+CASE(encrypted_temporary_files) {
+  _my_b_encr_read = fallible_decrypt;
+  _my_b_encr_write = fallible_encrypt;
+  sweep(use_a_temporary_file, HOST_READ | HOST_WRITE | HOST_TEMP_FILE);
+}
 
 static void *read_the_share(void *reader) {
   uint8_t found[LENGTH];

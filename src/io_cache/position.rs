@@ -104,7 +104,8 @@ impl Cache {
             (Kind::Write, Kind::Read) => self.set_end_of_file(written),
             // Without a file, or with ciphertext in it, there is nothing to measure.
             (Kind::Read, Kind::Read) if !self.is_encrypted() && self.file() >= 0 => {
-                let length = self.measure_file().unwrap_or(self.end_of_file());
+                // The old length would be a false end; reading finds the true one.
+                let length = self.measure_file().unwrap_or(u64::MAX);
                 self.set_end_of_file(length);
             }
             _ => {}
@@ -114,11 +115,24 @@ impl Cache {
         self.set_written_prefix(0);
         self.set_needs_seek(true);
         if kind == Kind::Write && self.is_encrypted() && offset != 0 && self.file() != -1 {
-            self.reload_encrypted_block()?;
+            self.reload_encrypted_block().inspect_err(|_| self.rewind_as_reader(written))?;
         } else if kind == Kind::Write {
             self.set_room_short_by(misalignment(offset));
         }
         Ok(())
+    }
+
+    /// After a failed reload: refuses writes, which would start within a block,
+    /// and makes the next attempt reload again.
+    #[cold]
+    fn rewind_as_reader(&mut self, written: u64) {
+        if self.kind() == Kind::Write {
+            self.set_end_of_file(written);
+        }
+        self.set_window(0, 0);
+        self.set_needs_seek(true);
+        self.set_room_short_by(self.capacity());
+        self.set_kind(Kind::Read);
     }
 
     /// Ciphertext is written in whole blocks, so writing resumes with the start

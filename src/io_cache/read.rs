@@ -114,9 +114,10 @@ impl Cache {
         self.stream().read(self.buffer_part(0, len)).map_err(|error| self.lose(error))
     }
 
-    /// A failed read leaves the descriptor's offset unknown.
+    /// A failed read leaves a file's offset unknown. A pipe has none, and has
+    /// given up nothing.
     fn lose(&mut self, error: Errno) -> Failed {
-        self.set_needs_seek(true);
+        self.set_needs_seek(self.kind() != Kind::Fifo);
         self.fail(error)
     }
 
