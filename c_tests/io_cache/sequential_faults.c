@@ -127,6 +127,26 @@ CASE(an_encrypted_file_never_holds_plaintext) {
   close_cached_file(&cache);
 }
 
+static int fail_to_decrypt(IO_CACHE *hooked, uint8_t *to, size_t count) {
+  (void)to, (void)count;
+  hooked->error = -1;
+  return errno = EIO, 1;
+}
+
+CASE(a_failed_rollback_of_an_encrypted_file_takes_no_writes_until_it_is_repeated) {
+  enum { LENGTH = 30000, SAVEPOINT = 12345 };
+  _my_b_encr_read = fail_to_decrypt, _my_b_encr_write = toy_cipher_write;
+  CHECK_EQ(open_cached_file(&cache, NULL, NULL, 8192, 0), 0);
+  CHECK_EQ(my_b_write(&cache, pattern, LENGTH), 0);
+  FAILS(reinit_io_cache(&cache, WRITE_CACHE, SAVEPOINT, 0, 0), EIO);
+  FAILS(my_b_write(&cache, pattern, 1), EBADF);
+  _my_b_encr_read = toy_cipher_read;
+  CHECK_EQ(reinit_io_cache(&cache, WRITE_CACHE, SAVEPOINT, 0, 0), 0);
+  CHECK(cache.pos_in_file == 8192 && my_b_tell(&cache) == SAVEPOINT);
+  CHECK(!memcmp(cache.buffer, pattern + 8192, SAVEPOINT - 8192));
+  close_cached_file(&cache);
+}
+
 CASE(formats_that_crash_stock) {
   CHECK_EQ(open_cached_file(&cache, NULL, NULL, 8192, 0), 0);
   CHECK_EQ(my_b_printf(&cache, "%-3d|%", 7), 0);

@@ -70,4 +70,17 @@ CASE(a_slave_knows_its_position_and_does_not_steal_its_masters_bytes) {
   CHECK_EQ(end_io_cache(&master), 0);
 }
 
+CASE(measuring_the_file_does_not_move_a_slave) {
+  static uint8_t got[20000];
+  IO_CACHE slave;
+  CHECK_EQ(write(log_file, pattern, LENGTH), LENGTH);
+  CHECK_EQ(init_io_cache(&master, log_file, 8192, READ_CACHE, 0, 0, 0), 0);
+  CHECK_EQ(init_slave_io_cache(&master, &slave) | my_b_read(&slave, got, 10), 0);
+  CHECK_EQ(my_b_filelength(&master), LENGTH);
+  CHECK_EQ(my_b_read(&slave, got, sizeof got), 0);
+  CHECK(!memcmp(got, pattern + 10, sizeof got));
+  end_slave_io_cache(&slave);
+  CHECK_EQ(end_io_cache(&master), 0);
+}
+
 int main(int argc, char **argv) { return run_cases(argc, argv, with_log); }

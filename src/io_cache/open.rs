@@ -253,6 +253,7 @@ impl Cache {
 
     /// The file's physical size. Leaves the descriptor there.
     pub(super) fn measure_file(&mut self) -> Outcome<u64> {
+        self.for_other_file_users(|user| user.set_needs_seek(true));
         seek(self.host(), self.file(), SeekFrom::End(0)).map_err(|error| {
             (self.environment.set_error)(error);
             Failed
