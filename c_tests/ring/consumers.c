@@ -128,6 +128,23 @@ CASE(waiting_ends_with_data_a_timeout_or_a_shutdown) {
   expect_log(2);
 }
 
+CASE(waiting_ends_even_while_another_consumer_holds_the_lock) {
+  CHECK_EQ(append_pattern(10), 0);
+  CHECK_EQ(my_b_read(LOG, got, 1) | my_b_read(LOG, got, 9), 0);
+  penstock_read_slot slot;
+  CHECK_EQ(penstock_read_allocate_lock(LOG, &slot), 0);
+  task waiter;
+  start(&waiter, wait_task, 20);
+  FAILS(finish(&waiter), ETIMEDOUT);
+  start_blocked(&waiter, wait_task, (uint64_t)-1);
+  CHECK_EQ(penstock_log_shutdown(LOG), 0);
+  FAILS(finish(&waiter), ECANCELED);
+  CHECK_EQ(append_pattern(1), 0);
+  start(&waiter, wait_task, 0);
+  CHECK_EQ(finish(&waiter), 0);
+  CHECK_EQ(penstock_read_commit(LOG, &slot), 0);
+}
+
 CASE(a_reopened_log_continues_where_it_ended) {
   CHECK_EQ(append_pattern(12345), 0);
   CHECK_EQ(end_io_cache(LOG), 0);

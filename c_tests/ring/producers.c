@@ -41,11 +41,64 @@ CASE(an_ended_reservation_and_its_copies_are_refused) {
   expect_log(10);
 }
 
+CASE(a_copy_that_has_fallen_behind_cannot_write_again) {
+  penstock_reservation open = allocate(OVERSIZE), copy = open;
+  CHECK_EQ(penstock_append_write(LOG, &open, pattern, OVERSIZE / 2), 0);
+  FAILS(penstock_append_write(LOG, &copy, pattern, OVERSIZE / 2), EINVAL);
+  CHECK_EQ(penstock_append_write(LOG, &open, pattern + OVERSIZE / 2, OVERSIZE / 2), 0);
+  CHECK_EQ(penstock_append_commit(LOG, &open), 0);
+  expect_log(OVERSIZE);
+}
+
+/* A log makes two allocations, and each log in turn gets the same two. */
+static void *allocate_in_place(size_t size, unsigned long flags) {
+  static uint64_t blocks[2][RING_BYTES / 4];
+  static unsigned count;
+  CHECK(size <= sizeof *blocks);
+  return (void)flags, blocks[count++ % 2];
+}
+
+static void keep_in_place(void *memory) { (void)memory; }
+
+static void rotate(void) { CHECK_EQ(init_io_cache(LOG, log_file, 1, SEQ_READ_APPEND, 0, 0, 0), 0); }
+
+CASE(a_reservation_from_before_a_rotation_is_refused) {
+  CHECK_EQ(end_io_cache(LOG), 0);
+  penstock_host host = {
+      .struct_size = sizeof host, .allocate = allocate_in_place, .free = keep_in_place};
+  CHECK_EQ(penstock_set_host(&host), 0);
+  rotate();
+  penstock_reservation old = allocate(10);
+  FAILS(end_io_cache(LOG), EBUSY);
+  rotate();
+  penstock_reservation open = allocate(20);
+  FAILS(penstock_append_abort(LOG, &old), EINVAL);
+  fill_and_commit(&open);
+  expect_log(20);
+}
+
+static penstock_reservation handed_over;
+
+static int allocate_task(uint64_t length) { return handed_over = allocate(length), 0; }
+
+/* The new thread is likely to be given the stack and thread-local memory of the old. */
+CASE(a_new_thread_is_not_taken_for_a_holder_that_has_exited) {
+  task holder, flusher;
+  start(&holder, allocate_task, 10);
+  CHECK_EQ(finish(&holder), 0);
+  CHECK_EQ(append_pattern(10), 0);
+  start_blocked(&flusher, flush_task, 0);
+  fill_and_commit(&handed_over);
+  CHECK_EQ(finish(&flusher), 0);
+  expect_log(20);
+}
+
 CASE(aborting_the_newest_leaves_no_trace) {
   CHECK_EQ(append_pattern(5), 0);
   for (uint64_t length = 100; length <= OVERSIZE; length *= 10) {
     penstock_reservation open = allocate(length);
     CHECK_EQ(penstock_append_write(LOG, &open, pattern + 777, length - 1), 0);
+    CHECK_EQ(my_b_append_tell(LOG), open.extent.offset + length);
     CHECK_EQ(penstock_append_abort(LOG, &open), 0);
     CHECK_EQ(append_pattern(5), 0);
   }
@@ -153,6 +206,14 @@ CASE(ending_a_log_aborts_open_reservations_and_says_so) {
   FAILS(end_io_cache(LOG), EBUSY);
   expect_file(5);
   FAILS(penstock_append_commit(LOG, &second), EINVAL);
+}
+
+CASE(a_byte_stored_by_the_servers_inline_write_is_reported) {
+  CHECK_EQ(append_pattern(5), 0);
+  *the_log.write_pos++ = 'x';
+  FAILS(flush_io_cache(LOG), EINVAL);
+  FAILS(end_io_cache(LOG), EINVAL);
+  expect_file(5);
 }
 
 CASE(bad_arguments_change_nothing) {

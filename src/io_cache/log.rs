@@ -58,6 +58,7 @@ impl Cache {
 
     #[inline(never)]
     pub(super) fn close_log(&mut self) -> Outcome {
+        let intact = self.log().and_then(|log| self.check_for_stray_byte(log));
         let log = get!(self.append_buffer_lock.log).cast::<Log>();
         // SAFETY: the type is SEQ_READ_APPEND, so `open_log` wrote it, and no
         // other thread uses a cache that is being ended. The lock goes before
@@ -72,7 +73,7 @@ impl Cache {
             ring.discard();
             return Ok(());
         }
-        ring.close().map_err(|error| self.fail(error))
+        ring.close().and(intact).map_err(|error| self.fail(error))
     }
 
     /// The log, or `EINVAL` for another type. It lives until the cache is ended.
@@ -103,12 +104,14 @@ impl Cache {
         self.log().map_or_else(|_| self.tell(), |log| log.ring.reserved())
     }
 
+    fn check_for_stray_byte(&self, log: &Log) -> Result<()> {
+        if get!(self.write_pos) == log.stray_byte.get() { Ok(()) } else { Err(Errno(libc::EINVAL)) }
+    }
+
     pub(super) fn flush_log(&mut self) -> Outcome {
         let log = self.log().map_err(|error| self.fail_writer(error))?;
-        if get!(self.write_pos) != log.stray_byte.get() {
-            // A second stray byte would land past the first; refusing stops it.
-            return Err(self.fail_writer(Errno(libc::EINVAL)));
-        }
+        // A second stray byte would land past the first; refusing stops it.
+        self.check_for_stray_byte(log).map_err(|error| self.fail_writer(error))?;
         let result = log.ring.flush();
         let raw = self.as_ptr();
         // SAFETY: both fields are aligned words, and on a log we change them
@@ -147,10 +150,26 @@ impl Cache {
         Ok(result)
     }
 
+    /// The read position, found without waiting for another consumer's turn.
+    pub(crate) fn position_to_wait_at(&self) -> Result<u64> {
+        let ring = &self.log()?.ring;
+        Ok(match ring.try_reader() {
+            Ok(mut reader) => {
+                reader.seek(self.tell());
+                reader.position()
+            }
+            Err(_) if ring.is_reader_held_by_this_thread() => self.tell(),
+            Err(last_position) => last_position,
+        })
+    }
+
     /// Takes the read lock until [`Self::unlock_reader`]; returns the position.
     pub(crate) fn lock_reader(&mut self) -> Result<u64> {
         let log: &'static Log = self.log()?;
-        let reader = log.ring.reader()?;
+        let mut reader = log.ring.reader()?;
+        // Inline reads may have moved the position, and waiters go by it.
+        reader.seek(self.tell());
+        reader.announce_position();
         // SAFETY: we hold the lock.
         unsafe { *log.held.get() = Some(reader) };
         Ok(self.tell())

@@ -167,6 +167,35 @@ fn an_oversize_append_keeps_its_place() {
 }
 twins!(an_oversize_append_keeps_its_place: keeping_bypassed_memory_is_caught = "restart after oversize");
 
+/// The oversize append pushes "a" out of memory, and the file runs on past it.
+#[test]
+fn a_window_from_the_file_holds_only_published_bytes() {
+    model(2, |_, ring| {
+        ring.append(b"a").unwrap();
+        let writer = beside(ring, |ring| ring.append(b"LONG").unwrap());
+        let seen = read_all(ring);
+        assert!(seen == b"a" || seen == b"aLONG");
+        writer.join().unwrap();
+    });
+}
+twins!(a_window_from_the_file_holds_only_published_bytes:
+    reading_the_file_past_published_is_caught = "window bound");
+
+#[test]
+fn a_flush_beside_an_append_succeeds() {
+    model(3, |_, ring| {
+        let mut first = ring.reserve(1).unwrap();
+        let writer = beside(ring, |ring| ring.append(b"b").unwrap());
+        let flusher = beside(ring, |ring| ring.flush().unwrap());
+        writer.join().unwrap();
+        first.write(b"a").unwrap();
+        first.commit().unwrap();
+        flusher.join().unwrap();
+    });
+}
+twins!(a_flush_beside_an_append_succeeds:
+    scanning_slots_without_acquire_is_caught = "slot acquire");
+
 #[test]
 fn a_sleeping_reader_is_woken() {
     model(3, |_, ring| {

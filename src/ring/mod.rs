@@ -102,6 +102,7 @@ pub struct Statistics {
 ///
 /// Dropping it flushes and ignores failure; [`Ring::close`] reports it.
 pub struct Ring {
+    token: usize,
     progress: progress::Progress,
     segments: segments::Segments,
     holders: reservation::Holders,
@@ -136,6 +137,7 @@ impl Ring {
         }
         let geometry = Geometry::for_buffer(options.buffer_bytes);
         Ok(Self {
+            token: new_token(),
             progress: progress::Progress::new(length),
             segments: segments::Segments::new(&host, geometry, length, allocation)?,
             holders: reservation::Holders::new(),
@@ -150,7 +152,9 @@ impl Ring {
 
     /// The log's length, counting appends that are still in progress.
     pub fn reserved(&self) -> u64 {
-        self.progress.head().offset().max(self.published())
+        let head = self.progress.head();
+        let behind_gate = if head.is_gated() { self.holders.oversize_len(head) } else { 0 };
+        (head.offset() + behind_gate).max(self.published())
     }
 
     /// The end of what readers can see.
@@ -207,14 +211,23 @@ impl Ring {
 
 impl Drop for Ring {
     fn drop(&mut self) {
-        if !std::thread::panicking() {
+        // A failed model can run no more of the ring's code.
+        if !(cfg!(penstock_loom) && std::thread::panicking()) {
             let _ = self.finish();
         }
     }
 }
 
-/// A nonzero number that no other live thread has.
+/// Names a thread or a ring. An address would not do: the next one reuses it.
+fn new_token() -> usize {
+    static NEXT: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(1);
+    // Relaxed: only uniqueness matters.
+    NEXT.fetch_add(1, Relaxed)
+}
+
+/// A nonzero number that no other thread has had.
+#[inline]
 fn thread_token() -> usize {
-    crate::sync::thread_local!(static ANCHOR: u8 = u8::default());
-    ANCHOR.with(|anchor| std::ptr::from_ref(anchor).addr())
+    crate::sync::thread_local!(static TOKEN: usize = new_token());
+    TOKEN.with(|token| *token)
 }

@@ -5,7 +5,8 @@
 //! `published`, so they see none of it before the commit. Nothing can follow
 //! it, so an abort or a failure just cuts it off the file.
 //!
-//! The loom model `an_oversize_append_keeps_its_place` checks this.
+//! The loom models `an_oversize_append_keeps_its_place` and
+//! `a_window_from_the_file_holds_only_published_bytes` check this.
 
 use super::progress::Mark;
 use super::{MAX_LOG_BYTES, Ring, Ticket};

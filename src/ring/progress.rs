@@ -187,9 +187,10 @@ impl Progress {
         if self.head() == published {
             return published.offset();
         }
-        // Relaxed: only the number is used, and a range that finished before
-        // this call is in its slot or below `published`.
-        self.slots.iter().map(|slot| slot.load(Relaxed)).fold(published.offset(), u64::max)
+        // A range that finished before this call is in its slot or below
+        // `published`. Acquire: the caller must not then find `head` short of it.
+        let order = if weakened("slot acquire") { Relaxed } else { Acquire };
+        self.slots.iter().map(|slot| slot.load(order)).fold(published.offset(), u64::max)
     }
 
     /// Takes back an unfinished range if it is still the newest.

@@ -8,7 +8,7 @@ use super::{Ring, thread_token};
 use crate::host::{Errno, Out, Result};
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
-use crate::sync::{Mutex, MutexGuard};
+use crate::sync::{Mutex, MutexGuard, weakened};
 
 const CAUGHT_UP_WITHIN_BYTES: u64 = 32 << 10;
 
@@ -37,6 +37,8 @@ pub(super) struct ReadState {
     cursor: Mutex<Cursor>,
     /// The thread that holds `cursor`. Relaxed: each looks only for itself.
     holder: AtomicUsize,
+    /// The position between turns. Relaxed: only a hint for waiters.
+    last_position: AtomicU64,
     shut_down: AtomicBool,
     pub(super) file_reads: AtomicU64,
 }
@@ -46,6 +48,7 @@ impl ReadState {
         Self {
             cursor: Mutex::new(Cursor { position, window: Window::EMPTY }),
             holder: AtomicUsize::new(0),
+            last_position: AtomicU64::new(position),
             shut_down: AtomicBool::new(false),
             file_reads: AtomicU64::new(0),
         }
@@ -101,9 +104,21 @@ impl Ring {
         if self.is_reader_held_by_this_thread() {
             return Err(Errno(libc::EDEADLK));
         }
-        let cursor = self.reading.cursor.lock();
+        Ok(self.begin_reading(self.reading.cursor.lock()))
+    }
+
+    /// The read position if nobody holds it, or else where it last stood.
+    pub(crate) fn try_reader(&self) -> std::result::Result<Reader<'_>, u64> {
+        match self.reading.cursor.try_lock() {
+            Some(cursor) => Ok(self.begin_reading(cursor)),
+            None => Err(self.reading.last_position.load(Relaxed)),
+        }
+    }
+
+    #[inline]
+    fn begin_reading<'a>(&'a self, cursor: MutexGuard<'a, Cursor>) -> Reader<'a> {
         self.reading.holder.store(thread_token(), Relaxed);
-        Ok(Reader { ring: self, cursor, spare_time: SpareTime { ring: self, caught_up_at: None } })
+        Reader { ring: self, cursor, spare_time: SpareTime { ring: self, caught_up_at: None } }
     }
 
     pub(crate) fn is_reader_held_by_this_thread(&self) -> bool {
@@ -184,6 +199,12 @@ impl Reader<'_> {
         self.cursor.position = offset;
     }
 
+    /// Makes the position known to [`Ring::try_reader`].
+    #[inline]
+    pub(crate) fn announce_position(&self) {
+        self.ring.reading.last_position.store(self.position(), Relaxed);
+    }
+
     /// Some of the bytes at the position, without copying or consuming them.
     /// Empty at the end of the log.
     #[inline]
@@ -233,8 +254,11 @@ impl Reader<'_> {
         *window = match segments.move_window(*position) {
             Ok((start, first_byte)) => Window { range: start..end, first_byte, grows: true },
             Err(spare) => {
+                // An oversize append is in the file before it is published.
+                let visible = if weakened("window bound") { u64::MAX } else { published };
+                let room = (visible - *position).min(geometry.segment_bytes as u64) as usize;
                 // SAFETY: the spare is one segment long, and ours until the window moves.
-                let out = unsafe { Out::from_raw(spare, geometry.segment_bytes) };
+                let out = unsafe { Out::from_raw(spare, room) };
                 let len = self.ring.read_file(*position, out)? as u64;
                 Window { range: *position..*position + len, first_byte: spare, grows: false }
             }
@@ -286,6 +310,7 @@ impl Reader<'_> {
 
 impl Drop for Reader<'_> {
     fn drop(&mut self) {
+        self.announce_position();
         self.ring.reading.holder.store(0, Relaxed);
     }
 }

@@ -8,7 +8,7 @@ use super::progress::{Mark, SLOTS};
 use super::{Ring, record, thread_token};
 use crate::host::{Errno, Result};
 use crate::sync::atomic::Ordering::Relaxed;
-use crate::sync::atomic::{AtomicU64, AtomicUsize};
+use crate::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 /// What the ring knows of one slot's open reservation. Relaxed throughout: the
 /// slot's ticket orders successive holders, and a thread that looks for itself
@@ -20,8 +20,10 @@ struct Holder {
     /// Counts openings and closings, so a stale [`Ticket`] matches nothing.
     stamp: AtomicU64,
     start: AtomicU64,
-    /// 0 for an oversize range.
-    bytes_in_memory: AtomicU64,
+    len: AtomicU64,
+    oversize: AtomicBool,
+    /// How much has been offered to it. A ticket that disagrees is an old copy.
+    filled: AtomicU64,
 }
 
 pub(super) struct Holders([Holder; SLOTS]);
@@ -34,6 +36,14 @@ impl Holders {
     pub(super) fn is_held_by_this_thread(&self, start: Mark) -> bool {
         let holder = &self.0[start.slot()];
         holder.thread.load(Relaxed) == thread_token() && holder.start.load(Relaxed) == start.0
+    }
+
+    /// The length of the oversize range that is open at `head`, or 0.
+    pub(super) fn oversize_len(&self, head: Mark) -> u64 {
+        let holder = &self.0[head.slot()];
+        let is_open = holder.thread.load(Relaxed) != 0
+            && Mark(holder.start.load(Relaxed)).offset() == head.offset();
+        if is_open { holder.len.load(Relaxed) } else { 0 }
     }
 }
 
@@ -49,6 +59,7 @@ impl Holder {
 /// A reservation's state, apart from its borrow of the ring.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ticket {
+    ring: usize,
     start: Mark,
     len: u64,
     filled: u64,
@@ -103,21 +114,25 @@ impl Ring {
         };
         let holder = &self.holders.0[start.slot()];
         holder.start.store(start.0, Relaxed);
-        holder.bytes_in_memory.store(if oversize { 0 } else { len }, Relaxed);
+        holder.len.store(len, Relaxed);
+        holder.oversize.store(oversize, Relaxed);
+        holder.filled.store(0, Relaxed);
         let stamp = holder.set_thread(thread_token());
+        let ring = self.token;
         let ticket =
-            Ticket { start, len, filled: 0, staged: 0, stamp, oversize, due, failure: None };
+            Ticket { ring, start, len, filled: 0, staged: 0, stamp, oversize, due, failure: None };
         Ok(Reservation { ring: self, ticket })
     }
 
     /// Turns a ticket back into its reservation, or fails with `EINVAL` if that
-    /// has ended.
+    /// has ended or is another ring's.
     ///
     /// # Safety
     ///
-    /// The ticket came from this ring, and no other copy is in use.
+    /// No other copy of the ticket is in use.
     pub(crate) unsafe fn resume(&self, ticket: Ticket) -> Result<Reservation<'_>> {
-        if self.holders.0[ticket.start.slot()].stamp.load(Relaxed) != ticket.stamp {
+        let stamp = self.holders.0[ticket.start.slot()].stamp.load(Relaxed);
+        if (self.token, stamp) != (ticket.ring, ticket.stamp) {
             return Err(Errno(libc::EINVAL));
         }
         Ok(Reservation { ring: self, ticket })
@@ -141,9 +156,9 @@ impl Ring {
     /// Ends the open reservation at `start`, which is the caller's.
     fn abort(&self, start: Mark) -> Aborted {
         let holder = &self.holders.0[start.slot()];
-        let len = holder.bytes_in_memory.load(Relaxed);
+        let len = holder.len.load(Relaxed);
         holder.set_thread(0);
-        if len == 0 {
+        if holder.oversize.load(Relaxed) {
             self.abort_oversize(start);
         } else if !self.progress.withdraw(start, len) {
             let mut offset = start.offset();
@@ -181,8 +196,14 @@ impl Reservation<'_> {
             return Err(Errno(libc::EMSGSIZE));
         }
         let Self { ring, ticket } = self;
+        let holder = &ring.holders.0[ticket.start.slot()];
+        // An old copy would write its piece again, which doubles it under O_APPEND.
+        if holder.filled.load(Relaxed) != ticket.filled {
+            return Err(Errno(libc::EINVAL));
+        }
+        holder.filled.store(ticket.filled + bytes.len() as u64, Relaxed);
         // It may have been sent to another thread.
-        ring.holders.0[ticket.start.slot()].thread.store(thread_token(), Relaxed);
+        holder.thread.store(thread_token(), Relaxed);
         if ticket.oversize {
             ring.write_oversize(ticket, bytes)
                 .inspect_err(|error| ticket.failure = Some(*error))?;

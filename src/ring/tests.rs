@@ -129,6 +129,17 @@ fn a_dropped_or_short_reservation_is_aborted() {
 }
 
 #[test]
+fn a_ring_that_a_panic_drops_is_flushed() {
+    let (file, ring) = MemoryFile::with_ring();
+    let owner = std::thread::spawn(move || {
+        ring.append(b"kept").unwrap();
+        panic!("elsewhere in the caller");
+    });
+    assert!(owner.join().is_err());
+    assert_eq!(file.contents().bytes, b"kept");
+}
+
+#[test]
 fn the_length_limit_is_refused_at_once() {
     let (_, ring) = MemoryFile::with_ring();
     for len in [MAX_LOG_BYTES + 1, u64::MAX] {

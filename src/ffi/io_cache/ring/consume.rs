@@ -191,7 +191,7 @@ pub unsafe extern "C" fn penstock_read_wait(log: *mut IO_CACHE, timeout_ms: i64)
     // SAFETY: see the parent module's header.
     unsafe {
         with_log(log, |cache, ring| {
-            match ring.wait_for_data(cache.with_reader(|reader| reader.position())?, timeout)? {
+            match ring.wait_for_data(cache.position_to_wait_at()?, timeout)? {
                 Waited::Ready => Ok(0),
                 Waited::TimedOut => Err(Errno(libc::ETIMEDOUT)),
                 Waited::ShutDown => Err(Errno(libc::ECANCELED)),
