@@ -16,6 +16,7 @@ mod ffi;
 pub mod host;
 mod io_cache;
 pub mod key_cache;
+mod prefetch;
 pub mod ring;
 mod sync;
 pub mod txn;

@@ -145,7 +145,7 @@ typedef struct penstock_txcache_writer penstock_txcache_writer;
  */
 typedef struct penstock_txn_usage {
   /**
-   * Commits so far.
+   * Commits so far, but for a cell's that put nothing.
    */
   uint64_t generation;
   /**

@@ -13,7 +13,7 @@ use crate::sync::{Mutex, MutexGuard};
 /// read one by one, so they agree exactly only while nothing changes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Usage {
-    /// Commits so far.
+    /// Commits so far, but for a cell's that put nothing.
     pub generation: u64,
     /// Open read transactions.
     pub readers: usize,

@@ -6,7 +6,7 @@ use crate::txn::{CacheStats, Usage};
 /// read one by one, so they agree exactly only while nothing changes.
 #[repr(C)]
 pub struct penstock_txn_usage {
-    /// Commits so far.
+    /// Commits so far, but for a cell's that put nothing.
     pub generation: u64,
     /// Open read transactions.
     pub readers: usize,

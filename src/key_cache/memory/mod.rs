@@ -6,11 +6,11 @@ mod barrier;
 mod pages;
 #[cfg_attr(any(penstock_loom, penstock_shuttle), path = "model_per_thread.rs")]
 mod per_thread;
-mod prefetch;
+
 mod published;
 
 pub(crate) use arena::{Arena, Carved};
 pub(crate) use pages::{Page, Pages};
 pub(crate) use per_thread::PerThread;
-pub(crate) use prefetch::{prefetch, prefetch_to_write};
+
 pub(crate) use published::Published;

@@ -16,8 +16,9 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Arena, prefetch, prefetch_to_write};
+use super::Arena;
 use crate::host::{Out, Region};
+use crate::prefetch::{prefetch, prefetch_to_write};
 
 #[cfg(not(all(target_arch = "x86_64", target_os = "linux")))]
 compile_error!("Penstock supports x86-64 Linux only");

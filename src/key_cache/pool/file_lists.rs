@@ -6,7 +6,8 @@
 
 use crate::host::Fd;
 use crate::key_cache::list::{self, Link, Linked, NONE};
-use crate::key_cache::memory::{Arena, Carved, prefetch_to_write};
+use crate::key_cache::memory::{Arena, Carved};
+use crate::prefetch::prefetch_to_write;
 
 const SLOTS_PER_BUCKET: usize = 4;
 

@@ -1,7 +1,7 @@
 //! Where each of a pool's slots stands between being dirtied and being reused.
 //!
-//! Dirty blocks age through a young and an old generation, as in the
-//! pager of "Implementing a file pager in Zig". A write to a dirty block takes no pool lock, so the
+//! Dirty blocks age through a young and an old generation, as in "Implementing
+//! a file pager in Zig". A write to a dirty block takes no pool lock, so the
 //! promotion that it earns is made later, when the flusher finds the block's
 //! change count different from the one noted here.
 

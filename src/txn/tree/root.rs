@@ -18,12 +18,7 @@ pub(super) struct Root<K, V>(pub(super) Option<Shared<Node<K, V>>>);
 #[inline(always)]
 fn prefetch<T>(start: &T, bytes: usize) {
     for offset in (1..=(bytes - 1).div_ceil(64)).map(|line| (line * 64).min(bytes - 1)) {
-        let _line = std::ptr::from_ref(start).cast::<i8>().wrapping_add(offset);
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: a prefetch is a hint that never faults, and SSE is part of x86-64.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch(_line, std::arch::x86_64::_MM_HINT_T0);
-        }
+        crate::prefetch::prefetch(std::ptr::from_ref(start).cast::<u8>().wrapping_add(offset));
     }
 }
 
