@@ -311,17 +311,7 @@ impl Drop for Segments {
 /// early, the fence that publishes an append waits for each of them.
 #[inline(always)]
 fn prefetch_for_writing(start: *const u8, len: usize) {
-    #[cfg(target_arch = "x86_64")]
     for offset in (0..len.min(PREFETCH_AHEAD_BYTES)).step_by(CACHE_LINE_BYTES) {
-        // SAFETY: a prefetch changes nothing and cannot fault, whatever the address.
-        unsafe {
-            std::arch::asm!(
-                "prefetchw [{}]",
-                in(reg) start.wrapping_add(offset),
-                options(nostack, preserves_flags, readonly)
-            );
-        }
+        crate::prefetch::prefetch_to_write(start.wrapping_add(offset));
     }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = (start, len);
 }
