@@ -29,7 +29,7 @@ impl Event {
     /// Waits until `ready`, or returns false at `deadline`.
     pub(super) fn wait(&self, deadline: Option<Instant>, ready: impl Fn() -> bool) -> bool {
         let time_left = || deadline.map(|end| end.saturating_duration_since(Instant::now()));
-        for _ in 0..YIELDS_BEFORE_SLEEP {
+        for () in std::iter::repeat_n((), YIELDS_BEFORE_SLEEP as usize) {
             if time_left().is_some_and(|left| left.is_zero()) {
                 return ready();
             }
