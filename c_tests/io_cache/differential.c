@@ -104,7 +104,9 @@ static void read_cache_step(pair *p) {
       if (has_file && !is_encrypted(p)) BOTH(p, c->end_of_file = offset);
       break;
     default:
+      *stock_errno() = errno = 0;
       if (reading_step(p)) break;
+      if (has_file && !is_encrypted(p)) expect_same("error number", *stock_errno(), errno);
       settle_short_read(p);
       expect_same_state(p);
       if (has_file && one_in(2)) reinit(p, READ_CACHE, offset, true);

@@ -92,7 +92,12 @@ impl Cache {
         let got = self.load(at, len)?;
         out.part(delivered..wanted).put(self.buffer_front(got.min(rest)));
         if got < rest {
-            return Err(self.meet_end_of_file(delivered + got));
+            if got < len {
+                return Err(self.meet_end_of_file(delivered + got));
+            }
+            // Only `end_of_file` cut the read short, and the server prints the error number.
+            self.set_needs_seek(true);
+            return Err(self.fall_short(delivered + got));
         }
         self.set_window_len(got);
         self.consume(rest);
