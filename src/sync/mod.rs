@@ -12,5 +12,4 @@ pub(crate) use model::*;
 #[cfg(not(any(penstock_loom, penstock_shuttle)))]
 mod native;
 #[cfg(not(any(penstock_loom, penstock_shuttle)))]
-#[allow(unused_imports)]
 pub(crate) use native::*;

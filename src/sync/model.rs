@@ -9,7 +9,6 @@ use loom as checker;
 #[cfg(penstock_shuttle)]
 use shuttle as checker;
 
-pub(crate) use checker::hint::spin_loop;
 pub(crate) use checker::sync::atomic;
 pub(crate) use checker::thread::yield_now;
 pub(crate) use checker::thread_local;

@@ -1,8 +1,6 @@
 //! The shipping side of [`crate::sync`].
-#![allow(unused_imports, dead_code)]
 
 pub(crate) use parking_lot::{Condvar, Mutex, MutexGuard};
-pub(crate) use std::hint::spin_loop;
 pub(crate) use std::sync::atomic;
 pub(crate) use std::thread::{sleep, yield_now};
 pub(crate) use std::thread_local;
