@@ -107,7 +107,7 @@ impl Rendezvous {
 
 #[cfg(all(test, penstock_loom))]
 mod loom_models {
-    use std::sync::Arc;
+    use std::rc::Rc;
 
     use loom::cell::UnsafeCell;
 
@@ -118,14 +118,14 @@ mod loom_models {
         let mut model = loom::model::Builder::new();
         model.preemption_bound = Some(3);
         model.check(move || {
-            let shared = Arc::new((Rendezvous::new(2, has_writer), UnsafeCell::new(0)));
+            let shared = Rc::new((Rendezvous::new(2, has_writer), UnsafeCell::new(0)));
             let fill = |buffer: &UnsafeCell<u64>, offset| {
                 // SAFETY: loom checks every access.
                 buffer.with_mut(|byte| unsafe { *byte = offset });
                 Block { offset, len: 1, error: None }
             };
             let readers = [2, 1].map(|blocks| {
-                let shared = Arc::clone(&shared);
+                let shared = Rc::clone(&shared);
                 loom::thread::spawn(move || {
                     for offset in 0..blocks {
                         let block = shared.0.next_block(offset, |at| fill(&shared.1, at));

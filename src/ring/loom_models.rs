@@ -64,7 +64,7 @@ fn appends_are_published_whole() {
             [b"aa", b"bb"].map(|text| beside(ring, move |ring| ring.append(text).unwrap()));
         let mut seen = read_all(ring);
         assert!(seen.len().is_multiple_of(2));
-        writers.into_iter().for_each(|writer| drop(writer.join().unwrap()));
+        writers.into_iter().for_each(|writer| _ = writer.join().unwrap());
         seen.extend(read_all(ring));
         assert!(seen == b"aabb" || seen == b"bbaa");
     });
@@ -158,7 +158,7 @@ fn an_oversize_append_keeps_its_place() {
         let writers =
             [&b"a"[..], b"LONG"].map(|text| beside(ring, move |ring| ring.append(text).unwrap()));
         let mut seen = read_all(ring);
-        writers.into_iter().for_each(|writer| drop(writer.join().unwrap()));
+        writers.into_iter().for_each(|writer| _ = writer.join().unwrap());
         seen.extend(read_all(ring));
         assert!(seen == b"aLONG" || seen == b"LONGa");
         ring.flush().unwrap();
