@@ -47,7 +47,7 @@ unsafe fn read(
 #[cold]
 fn read_uncached(file: c_int, filepos: u64, out: Out<'_>) -> Result<()> {
     check_request(file, filepos, out.len() as u64)?;
-    direct::read(&*host::current(), file, out, filepos)
+    direct::read(host::borrowed(), file, out, filepos)
 }
 
 /// Copies `length` bytes at `filepos` of `file` into `buff`, seeing unflushed
@@ -151,8 +151,8 @@ pub unsafe extern "C" fn key_cache_write(
             )?;
         } else {
             check_request(file, filepos, length.into())?;
-            let host = host::current();
-            direct::retry_while_full(&*host, file, || direct::write(&*host, file, bytes, filepos))?;
+            let host = host::borrowed();
+            direct::retry_while_full(host, file, || direct::write(host, file, bytes, filepos))?;
         }
         Ok(0)
     })
@@ -190,7 +190,7 @@ pub unsafe extern "C" fn flush_key_blocks(
             [Flush::Keep, Flush::Release, Flush::Discard, Flush::KeepForRepair, Flush::Release];
         let kind = *kinds.get(kind as usize).ok_or(Errno(libc::EINVAL))?;
         let Some(cache) = handle.cache() else { return Ok(0) };
-        if kind == Flush::Keep && host::current().flush_keep_disabled() {
+        if kind == Flush::Keep && host::borrowed().flush_keep_disabled() {
             return check_descriptor(file).map(|()| 0);
         }
         cache.flush(file, kind).map(|()| 0)
